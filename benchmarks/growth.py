@@ -9,8 +9,8 @@ from matplotlib.axes import Axes
 
 from benchmarks.measure import RESULTS, medians
 from mutsic_jax import Scenario, simulate
-from mutsic_jax.files.figures import save_figure
 from mutsic_jax.plots.style import finish, panels
+from mutsic_jax.writing.figures import save_figure
 
 _PINNED = """
 import os, sys

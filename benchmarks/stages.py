@@ -10,32 +10,33 @@ import numpy as np
 from scipy.optimize import linear_sum_assignment
 
 from benchmarks.measure import RESULTS, medians
-from mutsic_jax import Gains, Link, Scenario
-from mutsic_jax.assignment.munkres import munkres
-from mutsic_jax.compilation import program
-from mutsic_jax.files.figures import save_figure
-from mutsic_jax.link import PAPER_SCHEMES, Scheme
+from mutsic_jax import Link, Scenario
+from mutsic_jax.cell.outcome import Backdrop
+from mutsic_jax.cell.pipeline import fill_tables, sum_chosen
+from mutsic_jax.cell.rate_tables import chosen_links
+from mutsic_jax.channel.draws import Shape, chunk_gains
+from mutsic_jax.channel.random import counter_words, open_stream
+from mutsic_jax.matching.munkres import munkres
+from mutsic_jax.monte_carlo.ledger import default_chunk_size
 from mutsic_jax.plots.style import finish, panels
 from mutsic_jax.power.budget import link_budget
-from mutsic_jax.power.schemes import SCHEME_TABLE
-from mutsic_jax.study import programs
-from mutsic_jax.study.channels import channel_model, counter_words, open_stream
-from mutsic_jax.study.monte_carlo import default_chunk_size
-from mutsic_jax.study.statistics import chunk_sums
-from mutsic_jax.tables import chosen_links
+from mutsic_jax.power.scheme import Scheme
+from mutsic_jax.power.schemes import scheme_named
+from mutsic_jax.problem.choices import PAPER_SCHEMES
+from mutsic_jax.writing.figures import save_figure
+from mutsic_jax.xla.fusion import computed_once
+from mutsic_jax.xla.programs import cast, on_device, program
 
 _COUNT = default_chunk_size(5, 20)
+_SCHEMES = tuple(map(scheme_named, PAPER_SCHEMES))
 
 
 @program("scheme")
-def _totals_only(
-    gains: Gains, radio: dict[str, Any], chosen: jax.Array, scheme: Scheme
-) -> jax.Array:
-    """The chosen links' totals with no audit and no fairness figures, to show what those cost."""
-    link = jax.lax.optimization_barrier(chosen_links(Link(*gains, **radio), chosen))
-    budget = link_budget(jax.tree.map(jnp.float64, link))
-    nats = SCHEME_TABLE[scheme].quick_plan(budget, "infeasible").nats
-    return jax.lax.optimization_barrier(jnp.where((chosen >= 0) & budget.feasible, nats, 0)).sum(0)
+def _totals_only(cells: Link, cu: jax.Array, scheme: Scheme) -> jax.Array:
+    """The chosen links' totals with no other statistic, to show what those cost."""
+    link = cast(computed_once(chosen_links(cells, cu)), jnp.float64)
+    plan = scheme.decide(link, link_budget(link), "infeasible", bulk=True)
+    return computed_once(jnp.where((cu >= 0) & plan.feasible, plan.nats, 0)).sum(0)
 
 
 @program("ours")
@@ -55,42 +56,29 @@ def _microseconds(stages: dict[str, Callable[[], Any]]) -> dict[str, float]:
 
 def _measure(dtype: str) -> tuple[dict[str, float], dict[str, float]]:
     scenario, words = Scenario(), counter_words(0, 0)
-    kind, numbers = channel_model(scenario)
-    numbers, radio, pairs = jax.device_put(
-        jax.tree.map(np.float64, (numbers, scenario.link_fields(), 5))
-    )
-    draw = partial(programs.draw, words, numbers, programs.Shape(5, 20, _COUNT), kind, None, dtype)
-    gains = draw()
-    fill = partial(programs.tables, gains, radio)
-    on_device = fill(PAPER_SCHEMES, "infeasible")
-    tables = [np.asarray(table) for table in on_device]
-    chosen = dict(zip(PAPER_SCHEMES, (munkres(table, 5, 20) for table in tables), strict=True))
-
-    def tally() -> list[jax.Array]:
-        return [
-            programs.tally(gains, radio, cu, pairs, s, "infeasible") for s, cu in chosen.items()
-        ]
-
-    tallies = [np.asarray(rows) for rows in tally()]
+    draw = partial(chunk_gains, scenario, 0, 0, Shape(5, 20, _COUNT), dtype)
+    cells = Link(*draw(), **{name: on_device(v) for name, v in scenario.link_fields().items()})
+    fill = partial(fill_tables, cells)
+    filled = fill(_SCHEMES, "infeasible")
+    tables = [np.asarray(table) for table in filled]
+    chosen = dict(zip(_SCHEMES, (munkres(table, 5, 20) for table in tables), strict=True))
+    backdrop = Backdrop._make(on_device(5, (_COUNT,)) for _ in Backdrop._fields)
     stages = {
         "draws": draw,
-        "HD tables": partial(fill, PAPER_SCHEMES[:2], "infeasible"),
-        "FD tables": partial(fill, PAPER_SCHEMES[2:], "infeasible"),
+        "HD tables": partial(fill, _SCHEMES[:2], "infeasible"),
+        "FD tables": partial(fill, _SCHEMES[2:], "infeasible"),
         # Through a new view each time, since JAX remembers an array's host copy.
-        "transfer": lambda: [
-            np.asarray(jax.device_put(table, may_alias=True)) for table in on_device
-        ],
+        "transfer": lambda: [np.asarray(jax.device_put(table, may_alias=True)) for table in filled],
         "Munkres": lambda: [munkres(table, 5, 20) for table in tables],
-        "chosen links": tally,
-        "statistics": lambda: [chunk_sums(rows, rows) for rows in tallies],
+        "chosen links and sums": lambda: [
+            sum_chosen(cells, cu, backdrop, on_device(_COUNT), scheme, "infeasible")
+            for scheme, cu in chosen.items()
+        ],
     }
     asides = {
-        **{
-            f"{scheme} table alone": partial(fill, (scheme,), "infeasible")
-            for scheme in PAPER_SCHEMES
-        },
-        "chosen links without audit or fairness": lambda: [
-            _totals_only(gains, radio, cu, s) for s, cu in chosen.items()
+        **{f"{s.name} table alone": partial(fill, (s,), "infeasible") for s in _SCHEMES},
+        "chosen links, totals only": lambda: [
+            _totals_only(cells, cu, scheme) for scheme, cu in chosen.items()
         ],
         "SciPy in place of Munkres": lambda: [
             linear_sum_assignment(table[..., n], True) for table in tables for n in range(_COUNT)

@@ -7,28 +7,76 @@ first use, so that the command line starts without JAX.
 from importlib import import_module
 from typing import TYPE_CHECKING, Any
 
+from mutsic_jax.problem.choices import SCHEME_NAMES
+
 __version__ = "0.1.0"
 
 if TYPE_CHECKING:
+    from mutsic_jax.analysis.explanation import Candidate, Condition, Explanation, Option
     from mutsic_jax.api.cells import allocate, explain, sensitivities, solve
-    from mutsic_jax.api.paper import reproduce
     from mutsic_jax.api.simulation import simulate
     from mutsic_jax.api.sweeps import sweep
+    from mutsic_jax.cell.pairing import CellAllocation, Pairing
+    from mutsic_jax.cell.solution import Solution
+    from mutsic_jax.channel.layout import Layout, Position
+    from mutsic_jax.channel.sampler import SamplerSettings
     from mutsic_jax.errors import InputError, InputWarning
-    from mutsic_jax.files.results import export, open_result
-    from mutsic_jax.link import Allocation, Gains, Link, Mode
-    from mutsic_jax.power.kernels import adaptive, fd_nosic, fd_sic, hd_nosic, hd_sic
-    from mutsic_jax.study.scenario import Scenario
-    from mutsic_jax.study.study import Study
+    from mutsic_jax.monte_carlo.simulation import Simulation, Statistics
+    from mutsic_jax.paper.claims import Claim
+    from mutsic_jax.paper.reproduction import reproduce
+    from mutsic_jax.power.schemes.adaptive import adaptive
+    from mutsic_jax.power.schemes.fd_nosic import fd_nosic
+    from mutsic_jax.power.schemes.fd_sic import fd_sic
+    from mutsic_jax.power.schemes.hd_nosic import hd_nosic
+    from mutsic_jax.power.schemes.hd_sic import hd_sic
+    from mutsic_jax.problem.allocation import Allocation, Mode
+    from mutsic_jax.problem.link import Gains, Link
+    from mutsic_jax.settings.scenario import Scenario
+    from mutsic_jax.settings.study import Study
+    from mutsic_jax.writing.results import export, open_result
+
+_HOMES = {
+    "analysis.explanation": ("Candidate", "Condition", "Explanation", "Option"),
+    "api.cells": ("allocate", "explain", "sensitivities", "solve"),
+    "api.simulation": ("simulate",),
+    "api.sweeps": ("sweep",),
+    "cell.pairing": ("CellAllocation", "Pairing"),
+    "cell.solution": ("Solution",),
+    "channel.layout": ("Layout", "Position"),
+    "channel.sampler": ("SamplerSettings",),
+    "errors": ("InputError", "InputWarning"),
+    "monte_carlo.simulation": ("Simulation", "Statistics"),
+    "paper.claims": ("Claim",),
+    "paper.reproduction": ("reproduce",),
+    **{f"power.schemes.{name}": (name,) for name in SCHEME_NAMES},
+    "problem.allocation": ("Allocation", "Mode"),
+    "problem.link": ("Gains", "Link"),
+    "settings.scenario": ("Scenario",),
+    "settings.study": ("Study",),
+    "writing.results": ("export", "open_result"),
+}
 
 __all__ = [
     "Allocation",
+    "Candidate",
+    "CellAllocation",
+    "Claim",
+    "Condition",
+    "Explanation",
     "Gains",
     "InputError",
     "InputWarning",
+    "Layout",
     "Link",
     "Mode",
+    "Option",
+    "Pairing",
+    "Position",
+    "SamplerSettings",
     "Scenario",
+    "Simulation",
+    "Solution",
+    "Statistics",
     "Study",
     "adaptive",
     "allocate",
@@ -45,19 +93,7 @@ __all__ = [
     "solve",
     "sweep",
 ]
-
-_HOMES = {
-    "api.cells": ("allocate", "explain", "sensitivities", "solve"),
-    "api.paper": ("reproduce",),
-    "api.simulation": ("simulate",),
-    "api.sweeps": ("sweep",),
-    "errors": ("InputError", "InputWarning"),
-    "files.results": ("export", "open_result"),
-    "link": ("Allocation", "Gains", "Link", "Mode"),
-    "power.kernels": ("adaptive", "fd_nosic", "fd_sic", "hd_nosic", "hd_sic"),
-    "study.scenario": ("Scenario",),
-    "study.study": ("Study",),
-}
+__all__ += [name for name in SCHEME_NAMES if name not in __all__]  # a new scheme's solver
 
 
 def __getattr__(name: str) -> Any:

@@ -8,7 +8,7 @@ import pytest
 from hypothesis import settings
 
 from mutsic_jax.cli import main
-from mutsic_jax.cli.cache import enable_compile_cache
+from mutsic_jax.xla.cache import enable_compile_cache
 
 mpl.use("Agg")
 settings.register_profile("seeded", derandomize=True, deadline=None, database=None, max_examples=40)

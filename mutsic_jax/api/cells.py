@@ -3,6 +3,7 @@
 import os
 import warnings
 from collections.abc import Mapping, Sequence
+from concurrent.futures import ThreadPoolExecutor
 from functools import partial
 from pathlib import Path
 
@@ -10,28 +11,31 @@ import jax
 import numpy as np
 from numpy.typing import NDArray
 
-from mutsic_jax.allocation import Cell, CellAllocation, allocate_cell
+from mutsic_jax.analysis.explanation import Explanation, explain_link
+from mutsic_jax.analysis.sensitivity import link_sensitivities
+from mutsic_jax.cell.given import Cell, allocate_cell
+from mutsic_jax.cell.pairing import CellAllocation
+from mutsic_jax.cell.solution import Solution, solve_links
+from mutsic_jax.channel.draws import gains_at
 from mutsic_jax.errors import InputError, InputWarning, SettingError, require_one_of
-from mutsic_jax.explanation import Explanation, explain_link
-from mutsic_jax.files.links import Source, read_cell, read_links
-from mutsic_jax.files.positions import read_positions
-from mutsic_jax.files.quantities import build_link
-from mutsic_jax.link import PAPER_SCHEMES, SCHEMES, Scheme
-from mutsic_jax.sensitivity import link_sensitivities
-from mutsic_jax.solution import Solution, solve_links
-from mutsic_jax.study import given_cell
-from mutsic_jax.study.scenario import PropagationSettings, Scenario
-from mutsic_jax.study.study import SchemeChoice, Seeded
+from mutsic_jax.power.schemes import scheme_named
+from mutsic_jax.problem.choices import PAPER_SCHEMES, SchemeName
+from mutsic_jax.reading.links import Source, read_cell, read_links
+from mutsic_jax.reading.positions import read_positions
+from mutsic_jax.reading.quantities import build_link
+from mutsic_jax.settings.channel import PropagationSettings
+from mutsic_jax.settings.scenario import Scenario
+from mutsic_jax.settings.study import SchemeChoice, Seeded
 
 
 def solve(
     links: Source,
     scenario: Scenario | None = None,
     *,
-    schemes: Sequence[Scheme] = PAPER_SCHEMES,
+    schemes: Sequence[SchemeName] = PAPER_SCHEMES,
     rename: Mapping[str, str] | None = None,
     encoding: str | None = None,
-) -> dict[Scheme, Solution]:
+) -> dict[str, Solution]:
     """Finds the optimal powers of every link on its own.
 
     Args:
@@ -45,9 +49,12 @@ def solve(
         For each scheme, its `allocation` and `sic_headroom_db`, with an entry for each link.
     """
     scenario, choice = scenario or Scenario(), SchemeChoice(schemes=schemes)
-    return solve_links(
-        read_links(links, scenario, rename, encoding), choice.schemes, scenario.fallback
+    solve_under = partial(
+        solve_links, read_links(links, scenario, rename, encoding), fallback=scenario.fallback
     )
+    with ThreadPoolExecutor(len(choice.schemes)) as pool:  # so that they compile side by side
+        solutions = pool.map(solve_under, map(scheme_named, choice.schemes))
+        return dict(zip(choice.schemes, solutions, strict=True))
 
 
 def allocate(
@@ -55,7 +62,7 @@ def allocate(
     scenario: Scenario | None = None,
     *,
     positions: str | os.PathLike[str] | None = None,
-    schemes: Sequence[Scheme] = PAPER_SCHEMES,
+    schemes: Sequence[SchemeName] = PAPER_SCHEMES,
     seed: int = 0,
     rename: Mapping[str, str] | None = None,
     encoding: str | None = None,
@@ -75,7 +82,7 @@ def allocate(
     scenario, choice = scenario or Scenario(), Seeded(schemes=schemes, seed=seed)
     if positions is not None and cell is None:
         layout, pairs, cus = read_positions(Path(positions), rename, encoding)
-        gains = given_cell.gains_at(layout, scenario, choice.seed)
+        gains = gains_at(layout, scenario, choice.seed)
         link = build_link(os.fspath(positions), gains._asdict(), scenario)
         checked = Cell(link, pairs, cus, layout=layout)
     elif cell is not None and positions is None:
@@ -88,12 +95,14 @@ def allocate(
         checked = read_cell(cell, scenario, rename, encoding)
     else:
         raise InputError("give either a cell's gains or its positions")
-    lots = partial(given_cell.lots, choice.seed, len(checked.pairs), len(checked.cus))
-    return allocate_cell(checked, choice.schemes, scenario.fallback, scenario.assignment, lots)
+    return allocate_cell(checked, list(map(scheme_named, choice.schemes)), scenario, choice.seed)
 
 
 def sensitivities(
-    links: Source | CellAllocation, scenario: Scenario | None = None, *, scheme: Scheme = "fd_sic"
+    links: Source | CellAllocation,
+    scenario: Scenario | None = None,
+    *,
+    scheme: SchemeName = "fd_sic",
 ) -> dict[str, NDArray[np.float64]]:
     """The change in the optimal D2D rate, in bit/s, for one more dB of each field of the link.
 
@@ -112,11 +121,10 @@ def sensitivities(
     if isinstance(links, CellAllocation):
         require_one_of("scheme", scheme, list(links.schemes))
         pairing = links.schemes[scheme]
-        slopes = link_sensitivities(pairing.link, scheme, links.fallback)
+        slopes = link_sensitivities(pairing.link, scheme_named(scheme), links.fallback)
         return {name: np.where(pairing.cu >= 0, slope, 0.0) for name, slope in slopes.items()}
-    require_one_of("scheme", scheme, SCHEMES)
-    scenario = scenario or Scenario()
-    return link_sensitivities(read_links(links, scenario, None, None), scheme, scenario.fallback)
+    scenario, solver = scenario or Scenario(), scheme_named(scheme)
+    return link_sensitivities(read_links(links, scenario, None, None), solver, scenario.fallback)
 
 
 def explain(

@@ -1,34 +1,15 @@
 """The Monte Carlo at one point."""
 
 from collections.abc import Sequence
-from dataclasses import dataclass, field
 
-import numpy as np
-from numpy.typing import NDArray
-
+from mutsic_jax.channel.sampler import Sampler, refuse_unused_settings
 from mutsic_jax.errors import SettingError
-from mutsic_jax.files.quantities import MAX_LINKS
-from mutsic_jax.link import PAPER_SCHEMES, Scheme
-from mutsic_jax.study import monte_carlo
-from mutsic_jax.study.channels import Sampler
-from mutsic_jax.study.scenario import Scenario
-from mutsic_jax.study.statistics import Statistics
-from mutsic_jax.study.study import Precision, Study
-
-
-@dataclass(frozen=True)
-class Simulation:
-    """What `simulate` returns.
-
-    Attributes:
-        schemes: Each scheme's statistics.
-        totals_mbps: Each scheme's total throughput in every realization, if that was asked for.
-        study: The scenario, seed and other settings that produced these.
-    """
-
-    schemes: dict[Scheme, Statistics]
-    totals_mbps: dict[Scheme, NDArray[np.float64]] = field(repr=False)
-    study: Study = field(repr=False)
+from mutsic_jax.monte_carlo.ledger import new_ledger, statistics_of
+from mutsic_jax.monte_carlo.run import Progress, run
+from mutsic_jax.monte_carlo.simulation import Simulation, Statistics
+from mutsic_jax.problem.choices import MAX_LINKS, PAPER_SCHEMES, Precision, SchemeName
+from mutsic_jax.settings.scenario import Scenario
+from mutsic_jax.settings.study import Study
 
 
 def simulate(
@@ -37,10 +18,10 @@ def simulate(
     seed: int = 0,
     *,
     precision: Precision = "mixed",
-    schemes: Sequence[Scheme] = PAPER_SCHEMES,
+    schemes: Sequence[SchemeName] = PAPER_SCHEMES,
     keep_totals: bool = False,
     sampler: Sampler | None = None,
-    progress: monte_carlo.Progress | None = None,
+    progress: Progress | None = None,
     threads: int | None = None,
     chunk_size: int | None = None,
 ) -> Simulation:
@@ -80,15 +61,16 @@ def simulate(
         if value is not None and not 1 <= value <= limit:
             raise SettingError(name, f"must be from 1 to {limit:,}, not {value}")
     if sampler is not None:
-        monte_carlo.check_sampler(study)
-    ledger = monte_carlo.new_ledger(study, chunk_size)
-    results = monte_carlo.run(study, ledger, sampler=sampler, threads=threads, progress=progress)
+        refuse_unused_settings(study.scenario)
+    ledger = new_ledger(study, chunk_size)
+    run(study, ledger, sampler=sampler, threads=threads, progress=progress)
     kept = (
         {}
         if ledger.totals_mbps is None
         else dict(zip(study.schemes, ledger.totals_mbps[0], strict=True))
     )
     statistics = {
-        name: Statistics(*(float(value[0]) for value in over)) for name, over in results.items()
+        scheme: Statistics(**{name: float(values[0]) for name, values in own.items()})
+        for scheme, own in statistics_of(study, ledger).items()
     }
     return Simulation(statistics, kept, study)

@@ -12,15 +12,17 @@ import jax
 import numpy as np
 import xarray as xr
 
+from mutsic_jax.channel.draws import Shape, chunk_gains
+from mutsic_jax.channel.sampler import Sampler, refuse_unused_settings
+from mutsic_jax.common.atomic import check_output
 from mutsic_jax.errors import InputError
-from mutsic_jax.files.atomic import check_output
-from mutsic_jax.files.checkpoint import Checkpoint, same_study
-from mutsic_jax.files.results import open_result, write_result
-from mutsic_jax.files.study_file import read_study
-from mutsic_jax.study import monte_carlo, programs
-from mutsic_jax.study.channels import Sampler, channel_model, counter_words
-from mutsic_jax.study.dataset import to_dataset
-from mutsic_jax.study.study import Study
+from mutsic_jax.monte_carlo.checkpoint import Checkpoint, same_study
+from mutsic_jax.monte_carlo.dataset import to_dataset
+from mutsic_jax.monte_carlo.ledger import new_ledger
+from mutsic_jax.monte_carlo.run import Progress, run
+from mutsic_jax.reading.study_file import read_study
+from mutsic_jax.settings.study import Study
+from mutsic_jax.writing.results import open_result, write_result
 
 _FINGERPRINT_REALIZATIONS = 64
 
@@ -32,7 +34,7 @@ def sweep(
     client: Any = None,
     sampler: Sampler | None = None,
     overwrite: bool = False,
-    progress: monte_carlo.Progress | None = None,
+    progress: Progress | None = None,
 ) -> xr.Dataset:
     """Runs a Monte Carlo at every point of a grid. All points share their random draws.
 
@@ -54,10 +56,11 @@ def sweep(
     if not isinstance(study, Study):
         study = Study(**study) if isinstance(study, Mapping) else read_study(Path(study))
     sampler_id = "" if sampler is None else _identify(sampler, study)
-    run = partial(monte_carlo.run, study, sampler=sampler, client=client, progress=progress)
+    complete = partial(run, study, sampler=sampler, client=client, progress=progress)
     if out is None:
-        ledger = monte_carlo.new_ledger(study)
-        return to_dataset(study, run(ledger), ledger.totals_mbps, sampler_id)
+        ledger = new_ledger(study)
+        complete(ledger)
+        return to_dataset(study, ledger, sampler_id)
 
     out = Path(out)
     check_output(out, [".nc"])
@@ -69,9 +72,8 @@ def sweep(
         return finished
     checkpoint.save(ledger)
     try:
-        dataset = to_dataset(
-            study, run(ledger, enter=checkpoint.enter), ledger.totals_mbps, sampler_id
-        )
+        complete(ledger, enter=checkpoint.enter)
+        dataset = to_dataset(study, ledger, sampler_id)
         write_result(out, dataset)
     except BaseException:
         with contextlib.suppress(OSError):  # on a full disk the last save still stands
@@ -97,15 +99,11 @@ def _finished(out: Path, study: Study, sampler_id: str) -> xr.Dataset:
 
 def _identify(sampler: Sampler, study: Study) -> str:
     """Tells samplers apart by what they draw, since a name says nothing of the code behind it."""
-    monte_carlo.check_sampler(study)
+    refuse_unused_settings(study.scenario, study.sweep)
     scenario = study.points()[0]
-    kind, numbers = channel_model(scenario)
     count = max(1, min(_FINGERPRINT_REALIZATIONS, 1_000_000 // (scenario.pairs * scenario.cus)))
-    shape = programs.Shape(scenario.pairs, scenario.cus, count)
+    shape = Shape(scenario.pairs, scenario.cus, count)
     with jax.enable_x64(True):
-        numbers = jax.tree.map(np.float64, numbers)
-        gains = programs.draw(
-            counter_words(study.seed, 0), numbers, shape, kind, sampler, "float32"
-        )
+        gains = chunk_gains(scenario, study.seed, 0, shape, "float32", sampler)
     digest = hashlib.sha256(b"".join(np.asarray(gain).tobytes() for gain in gains))
     return f"user function, first draws sha256:{digest.hexdigest()[:16]}"

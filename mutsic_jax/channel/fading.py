@@ -1,10 +1,15 @@
-"""Small-scale fading, as power gains of mean 1. Each function uses two purposes of its stream."""
+"""The fading models, as power gains of mean 1. Each may use two purposes of its stream."""
+
+from collections.abc import Callable
+from typing import NamedTuple
 
 import jax.numpy as jnp
 from jax import Array
 from jax.typing import DTypeLike
 
 from mutsic_jax.channel.random import Stream
+from mutsic_jax.problem.units import db_to_linear
+from mutsic_jax.settings.channel import PropagationSettings
 
 
 def rayleigh(stream: Stream, dtype: DTypeLike) -> Array:
@@ -32,3 +37,23 @@ def nakagami(stream: Stream, m: Array) -> Array:
     # Accepted in float32 at either precision, so that both keep the same attempt.
     winner = stream.first_accepted(lambda attempt: propose(attempt, m.astype(jnp.float32))[1])
     return propose(winner, m)[0]
+
+
+class Fading(NamedTuple):
+    """One model.
+
+    Attributes:
+        draw: The gains, from a stream and the parameter, in the parameter's floating type.
+        parameter: Its one number, from the settings.
+    """
+
+    draw: Callable[[Stream, Array], Array | float]
+    parameter: Callable[[PropagationSettings], float] = lambda _: 0.0
+
+
+FADINGS = {
+    "none": Fading(lambda *_: 1.0),
+    "rayleigh": Fading(lambda stream, unused: rayleigh(stream, unused.dtype)),
+    "rician": Fading(rician, lambda settings: db_to_linear(settings.rician_k_db)),
+    "nakagami": Fading(nakagami, lambda settings: settings.nakagami_m),
+}

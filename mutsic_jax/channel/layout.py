@@ -1,22 +1,23 @@
 """Where the terminals stand. The BS is at the origin, and lengths are in metres."""
 
 import math
-from typing import NamedTuple
+from typing import Annotated, NamedTuple
 
 import jax.numpy as jnp
 from jax import Array
 from jax.typing import DTypeLike
 
 from mutsic_jax.channel.random import Stream, polar
+from mutsic_jax.problem.shapes import AnyArray
 
 _SIN_60 = math.sqrt(3) / 2
 
 
 class Position(NamedTuple):
-    """A point on the ground."""
+    """Points on the ground, east and north of the BS."""
 
-    x_m: Array
-    y_m: Array
+    x_m: Annotated[AnyArray, "#D #K N"]
+    y_m: Annotated[AnyArray, "#D #K N"]
 
 
 class Layout(NamedTuple):

@@ -4,20 +4,22 @@ Each draw is Threefry-2x32 of the seed and a counter made of the realization, th
 the purpose. A realization is therefore the same in any chunk, on any device and in any JAX release,
 and a pair or CU keeps its draws when others are added.
 
-The cipher and the cosine are spelt out because XLA's CPU backend cannot fuse the loop inside
-`jax.random`, nor vectorise `jnp.cos` in JAX 0.10. benchmarks/stages.py measures the difference.
+The cipher is spelt out because XLA's CPU backend cannot fuse the loop inside `jax.random`.
+benchmarks/stages.py measures the difference.
 """
 
-import math
 from collections.abc import Callable
 from typing import NamedTuple
 
 import jax
 import jax.numpy as jnp
+import numpy as np
 from jax import Array
 from jax.typing import ArrayLike, DTypeLike
+from numpy.typing import NDArray
 
-from mutsic_jax.logarithm import log
+from mutsic_jax.xla.fusion import computed_once
+from mutsic_jax.xla.vector_math import vectorised_cos_of_turn, vectorised_log
 
 _ROTATIONS = ((13, 15, 26, 6), (17, 29, 16, 24))
 _KEY_PARITY = 0x1BD11BDA
@@ -89,20 +91,23 @@ class Stream(NamedTuple):
 
     def normals(self, dtype: DTypeLike) -> tuple[Array, Array]:
         """Two standard normal arrays, by Box-Muller."""
-        size, turn = jax.lax.optimization_barrier(self.uniforms(dtype))
-        return polar(jnp.sqrt(-2 * log(size)), turn)
-
-
-def _cos_of_turn(turn: Array) -> Array:
-    """cos(2 pi turn) for a turn in [0, 1], as a sine's Taylor series summed to full precision."""
-    angle = math.pi * (jnp.abs(2 * turn - 1) - 0.5)
-    terms = 11 if turn.dtype == jnp.float64 else 6
-    series: Array | float = 0.0
-    for power in reversed(range(terms)):
-        series = series * (angle * angle) + (-1) ** power / math.factorial(2 * power + 1)
-    return series * angle
+        size, turn = computed_once(self.uniforms(dtype))
+        return polar(jnp.sqrt(-2 * vectorised_log(size)), turn)
 
 
 def polar(radius: Array, turn: Array) -> tuple[Array, Array]:
     """The x and y at a radius and an angle, given as a share of a full turn."""
-    return radius * _cos_of_turn(turn), radius * _cos_of_turn(jnp.abs(turn - 0.25))
+    return radius * vectorised_cos_of_turn(turn), radius * vectorised_cos_of_turn(
+        jnp.abs(turn - 0.25)
+    )
+
+
+def counter_words(seed: int, first_realization: int) -> NDArray[np.uint32]:
+    """The three words that `open_stream` takes."""
+    return np.array([seed & 0xFFFFFFFF, seed >> 32, first_realization], np.uint32)
+
+
+def open_stream(words: Array, count: int) -> Stream:
+    """The stream of `count` consecutive realizations."""
+    realizations = words[2] + jnp.arange(count, dtype=jnp.uint32)
+    return Stream((words[0], words[1]), realizations, jnp.uint32(0))

@@ -12,7 +12,7 @@ from pydantic import ValidationError
 
 from mutsic_jax.cli.commands import app
 from mutsic_jax.errors import InputError, InputWarning, SettingError
-from mutsic_jax.study.settings import first_problem
+from mutsic_jax.settings.base import first_problem
 
 
 def _say(kind: str, message: object) -> None:

@@ -10,13 +10,12 @@ from typing import Annotated, Any, Literal
 from cyclopts import App, Parameter, Token
 
 import mutsic_jax
-from mutsic_jax.cli.cache import enable_compile_cache
 from mutsic_jax.cli.output import print_json, progress_bar
 from mutsic_jax.errors import SettingError
-from mutsic_jax.link import PAPER_SCHEMES, Scheme
-from mutsic_jax.study.scenario import CellSettings, RadioSettings, Scenario
-from mutsic_jax.study.settings import Settings
-from mutsic_jax.study.study import Precision
+from mutsic_jax.problem.choices import PAPER_SCHEMES, Precision, SchemeName
+from mutsic_jax.settings.base import Settings
+from mutsic_jax.settings.radio import RadioSettings
+from mutsic_jax.settings.scenario import CellSettings, Scenario
 
 app = App(
     name="mutsic",
@@ -45,7 +44,7 @@ def _whole_number(_: Any, tokens: Sequence[Token]) -> int:
 Whole = Annotated[int, Parameter(converter=_whole_number)]
 Json = Annotated[bool, Parameter(name="--json", help="Print one JSON object instead of tables.")]
 Schemes = Annotated[
-    Sequence[Scheme],
+    Sequence[SchemeName],
     Parameter(
         consume_multiple=True,
         show_default=False,
@@ -71,6 +70,12 @@ PrecisionFlag = Annotated[
 ]
 
 
+def _start_engine() -> None:
+    from mutsic_jax.xla.cache import enable_compile_cache
+
+    enable_compile_cache()
+
+
 def _scenario(settings: Settings | None) -> Scenario:
     return Scenario(**settings.model_dump(exclude_defaults=True)) if settings else Scenario()
 
@@ -86,7 +91,7 @@ def _assignments(flag: str, items: Sequence[str]) -> dict[str, str]:
 
 
 def _check_output(path: Path | None, suffixes: Sequence[str], *inputs: Path | None) -> None:
-    from mutsic_jax.files.atomic import check_output
+    from mutsic_jax.common.atomic import check_output
 
     if path is not None:
         check_output(path, suffixes, inputs)
@@ -110,7 +115,7 @@ def simulate(
         threads: Host threads; by default enough for every core. Does not change results.
         chunk_size: Realizations in one device call. Changes only rounding.
     """
-    enable_compile_cache()
+    _start_engine()
     from mutsic_jax.cli.views import show_simulation
 
     with progress_bar() as progress:
@@ -146,10 +151,10 @@ def solve(
         out: A CSV file for the results, a row for each link and scheme.
     """
     _check_output(out, [".csv"], links)
-    enable_compile_cache()
+    _start_engine()
     from mutsic_jax.cli.views import show_solutions
-    from mutsic_jax.files.csv_writer import write_csv
-    from mutsic_jax.files.reports import solution_blocks
+    from mutsic_jax.writing.csv_writer import write_csv
+    from mutsic_jax.writing.reports import solution_blocks
 
     solutions = mutsic_jax.solve(
         links,
@@ -190,9 +195,9 @@ def allocate(
     _check_output(plot, _PICTURES)
     if plot is not None and positions is None:
         raise SettingError("plot", "a map needs --positions")
-    enable_compile_cache()
+    _start_engine()
     from mutsic_jax.cli.views import show_allocation
-    from mutsic_jax.files.reports import write_allocation
+    from mutsic_jax.writing.reports import write_allocation
 
     result = mutsic_jax.allocate(
         cell,
@@ -206,8 +211,8 @@ def allocate(
     if out is not None:
         write_allocation(out, result)
     if plot is not None:
-        from mutsic_jax.files.figures import save_figure
         from mutsic_jax.plots.style import TALL_SIZE_IN, panels
+        from mutsic_jax.writing.figures import save_figure
 
         names = list(result.schemes)
         figure = panels(
@@ -264,10 +269,10 @@ def sweep(
     for path in export:
         _check_output(path, (".csv", ".mat"), study)
     _check_output(out, [".nc"], study)
-    from mutsic_jax.files.study_file import read_study
+    from mutsic_jax.reading.study_file import read_study
 
     checked = read_study(study)
-    enable_compile_cache()
+    _start_engine()
     from mutsic_jax.cli.views import show_sweep
 
     with _dask_client(scheduler) as client, progress_bar() as progress:
@@ -313,7 +318,7 @@ def reproduce(
     Args:
         out: A folder for the figures, their data and claims.csv.
     """
-    enable_compile_cache()
+    _start_engine()
     from mutsic_jax.cli.views import show_claims
 
     with progress_bar() as progress:
@@ -331,8 +336,8 @@ def plot(
     out: Path | None = None,
     kind: Literal["auto", "curves", "heat-map", "cdf"] = "auto",
     variable: str = "throughput_mbps",
-    scheme: Scheme | None = None,
-    versus: Scheme | None = None,
+    scheme: SchemeName | None = None,
+    versus: SchemeName | None = None,
     at: Sequence[str] = (),
     json: Json = False,
 ) -> None:
@@ -347,8 +352,8 @@ def plot(
         versus: Draws a heat map of the scheme's lead over this one.
         at: NAME=VALUE fixes an axis. May be repeated.
     """
-    from mutsic_jax.files.figures import save_figure
     from mutsic_jax.plots.overview import overview
+    from mutsic_jax.writing.figures import save_figure
 
     dataset = mutsic_jax.open_result(result)
     out = out or result.with_suffix(".png")
@@ -377,15 +382,15 @@ def explain(
         plot: A .png, .pdf or .svg file for the feasible region.
     """
     _check_output(plot, _PICTURES)
-    enable_compile_cache()
+    _start_engine()
     from mutsic_jax.cli.views import show_explanation
 
     result = mutsic_jax.explain(
         links, _scenario(settings), row=row, rename=_assignments("map", rename), encoding=encoding
     )
     if plot is not None:
-        from mutsic_jax.files.figures import save_figure
         from mutsic_jax.plots.style import TALL_SIZE_IN, panels
+        from mutsic_jax.writing.figures import save_figure
 
         save_figure(
             panels(1, lambda _, ax: mutsic_jax.plots.feasible_region(result, ax), TALL_SIZE_IN),

@@ -6,18 +6,17 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
-from mutsic_jax.allocation import CellAllocation
-from mutsic_jax.api.simulation import Simulation
+from mutsic_jax.analysis.explanation import Explanation
+from mutsic_jax.cell.pairing import CellAllocation
+from mutsic_jax.cell.solution import Solution
 from mutsic_jax.cli.output import MAX_PRINTED_ROWS, dbm, number, print_json, print_table
-from mutsic_jax.explanation import Explanation
-from mutsic_jax.files.reports import pairing_blocks, records, solution_blocks
-from mutsic_jax.link import Scheme
-from mutsic_jax.solution import Solution
+from mutsic_jax.monte_carlo.simulation import Simulation
+from mutsic_jax.writing.reports import pairing_blocks, records, solution_blocks
 
 if TYPE_CHECKING:
     import xarray as xr
 
-    from mutsic_jax.study.paper import Claim
+    from mutsic_jax.paper.claims import Claim
 
 _LINK_HEADER = (
     "mode",
@@ -64,7 +63,7 @@ def _print_links(
     )
 
 
-def show_solutions(solutions: Mapping[Scheme, Solution], as_json: bool, out: object) -> None:
+def show_solutions(solutions: Mapping[str, Solution], as_json: bool, out: object) -> None:
     """The rows, unless they went to a file."""
     count = next(iter(solutions.values())).allocation.rate.size
     if as_json:
@@ -133,7 +132,7 @@ def show_simulation(result: Simulation, as_json: bool) -> None:
             study.model_dump_json(include={"realizations", "seed", "precision", "scenario"})
         )
         print_json(
-            {**settings, "schemes": {name: of._asdict() for name, of in result.schemes.items()}}
+            {**settings, "schemes": {name: of.to_dict() for name, of in result.schemes.items()}}
         )
         return
     rows = (

@@ -3,28 +3,31 @@
 import numpy as np
 from matplotlib.axes import Axes
 
-from mutsic_jax.allocation import CellAllocation
+from mutsic_jax.cell.pairing import CellAllocation
 from mutsic_jax.errors import InputError, require_one_of
-from mutsic_jax.link import Scheme
 from mutsic_jax.plots.style import (
-    LOOKS,
     SMALL_PT,
     TALL_SIZE_IN,
     axes_or_new,
     finish,
     legend_below,
+    look_of,
     set_title,
 )
 
 _MAX_LABELLED_PAIRS = 30
 
 
-def cell_map(result: CellAllocation, ax: Axes | None = None, *, scheme: Scheme = "fd_sic") -> Axes:
+def cell_map(result: CellAllocation, ax: Axes | None = None, *, scheme: str = "fd_sic") -> Axes:
     """The terminals around the BS, with a line from each pair to the CU whose channel it shares."""
     if result.layout is None:
         raise InputError("a map needs a cell that was allocated from positions")
     require_one_of("scheme", scheme, list(result.schemes))
-    pairing, ax, color = result.schemes[scheme], axes_or_new(ax, TALL_SIZE_IN), LOOKS[scheme].color
+    pairing, ax, color = (
+        result.schemes[scheme],
+        axes_or_new(ax, TALL_SIZE_IN),
+        look_of(scheme).color,
+    )
     d1, d2, cus = (np.reshape(position, (2, -1)) for position in result.layout)
     middle, served, sic = (d1 + d2) / 2, pairing.cu >= 0, pairing.allocation.uses_sic
 
@@ -61,5 +64,5 @@ def cell_map(result: CellAllocation, ax: Axes | None = None, *, scheme: Scheme =
     ax.set_aspect("equal", adjustable="datalim")
     ax.margins(0.08)
     legend_below(ax)
-    set_title(ax, f"{LOOKS[scheme].label}: {pairing.throughput_mbps:.1f} Mbit/s")
+    set_title(ax, f"{look_of(scheme).label}: {pairing.throughput_mbps:.1f} Mbit/s")
     return finish(ax, "East of the BS (m)", "North of the BS (m)")

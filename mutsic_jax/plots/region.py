@@ -5,8 +5,7 @@ from collections import defaultdict
 import numpy as np
 from matplotlib.axes import Axes
 
-from mutsic_jax.explanation import Explanation, survey
-from mutsic_jax.link import Mode
+from mutsic_jax.analysis.explanation import Explanation, survey
 from mutsic_jax.plots.style import (
     SMALL_PT,
     TALL_SIZE_IN,
@@ -15,6 +14,7 @@ from mutsic_jax.plots.style import (
     legend_below,
     set_title,
 )
+from mutsic_jax.problem.allocation import Mode
 
 _GRID = 400
 _SHADES = {

@@ -1,11 +1,14 @@
 """The look that all figures share. It is set on each artist, never on matplotlib as a whole."""
 
 from collections.abc import Callable
-from typing import Any, NamedTuple
+from typing import Any
 
 import xarray as xr
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
+
+from mutsic_jax.power.scheme import Look
+from mutsic_jax.power.schemes import scheme_named
 
 COLUMN_SIZE_IN = (3.5, 2.8)
 TALL_SIZE_IN = (3.5, 3.7)  # room for a legend below
@@ -13,29 +16,18 @@ FONT_PT = 8
 SMALL_PT = 7
 
 
-class Look(NamedTuple):
-    """A scheme's line. Markers and dashes differ too, so that greyscale loses nothing."""
-
-    label: str
-    color: str
-    marker: str
-    linestyle: str
-
-
-# Colours from the Okabe-Ito palette.
-LOOKS = {
-    "hd_nosic": Look("HD-NoSIC", "#E69F00", "v", ":"),
-    "hd_sic": Look("HD-SIC", "#D55E00", "^", "-."),
-    "fd_nosic": Look("FD-NoSIC", "#56B4E9", "s", "--"),
-    "fd_sic": Look("FD-SIC", "#0072B2", "o", "-"),
-    "adaptive": Look("Adaptive", "#000000", "x", "-"),
-}
+def look_of(scheme: str) -> Look:
+    """A scheme's label, colour, marker and dashes."""
+    look = scheme_named(scheme).look
+    assert look is not None
+    return look
 
 
 def line_style(scheme: str) -> dict[str, Any]:
-    """Keyword arguments for `Axes.plot`. Schemes without SIC have hollow markers."""
-    hollow = {"markerfacecolor": "white"} if scheme.endswith("nosic") else {}
-    return {**LOOKS[scheme]._asdict(), "linewidth": 1.2, "markersize": 4, **hollow}
+    """Keyword arguments for `Axes.plot`."""
+    style = look_of(scheme)._asdict()
+    hollow = {"markerfacecolor": "white"} if style.pop("hollow") else {}
+    return {**style, "linewidth": 1.2, "markersize": 4, **hollow}
 
 
 def axes_or_new(ax: Axes | None, size_in: tuple[float, float] = COLUMN_SIZE_IN) -> Axes:

@@ -6,22 +6,19 @@ from matplotlib.axes import Axes
 from matplotlib.colors import CenteredNorm
 from matplotlib.ticker import MaxNLocator
 
+from mutsic_jax.cell.statistics import STATISTICS
 from mutsic_jax.errors import InputError, require_one_of
 from mutsic_jax.plots.style import (
     FONT_PT,
-    LOOKS,
     SMALL_PT,
     axes_or_new,
     finish,
     label_of,
     line_style,
+    look_of,
 )
 
-_INTERVALS = {
-    "throughput_mbps": "ci95_mbps",
-    "sic_pairs": "sic_pairs_ci95",
-    "sic_gain_pct": "sic_gain_ci95_pct",
-}
+_INTERVALS = {entry.interval_of: name for name, entry in STATISTICS.items() if entry.interval_of}
 _CDF_POINTS = 2000
 
 
@@ -77,7 +74,7 @@ def curves(
         ax.plot(x, own[variable], markevery=max(1, len(x) // 12), **line_style(scheme))
         if _INTERVALS.get(variable) in own:
             low, high = (own[variable] + sign * own[_INTERVALS[variable]] for sign in (-1, 1))
-            ax.fill_between(x, low, high, color=LOOKS[scheme].color, alpha=0.25, linewidth=0)
+            ax.fill_between(x, low, high, color=look_of(scheme).color, alpha=0.25, linewidth=0)
     if ax.lines:
         ax.legend(fontsize=SMALL_PT, handlelength=3)
     _tick(ax, "x", result[axis])
@@ -97,14 +94,14 @@ def heat_map(
     for name, choice in {"scheme": scheme, "versus": versus or scheme}.items():
         require_one_of(name, choice, list(map(str, result["scheme"].to_numpy())))
     grid = result[variable].transpose("scheme", up, across)
-    values, title = grid.sel(scheme=scheme).to_numpy(), LOOKS[scheme].label
+    values, title = grid.sel(scheme=scheme).to_numpy(), look_of(scheme).label
     ax, (x, _), (y, _) = axes_or_new(ax), _places(result[across]), _places(result[up])
     if versus is None:
         mesh = ax.pcolormesh(x, y, values, shading="nearest", cmap="cividis", rasterized=True)
     else:
         values, title = (
             values - grid.sel(scheme=versus).to_numpy(),
-            f"{title} minus {LOOKS[versus].label}",
+            f"{title} minus {look_of(versus).label}",
         )
         mesh = ax.pcolormesh(
             x, y, values, shading="nearest", cmap="RdBu", norm=CenteredNorm(), rasterized=True

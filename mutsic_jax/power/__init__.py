@@ -1,1 +1,1 @@
-"""Power allocation for one link, in branch-free JAX: a file for each scheme."""
+"""Power allocation for one link, in branch-free JAX."""

@@ -7,11 +7,13 @@ receiver, noise included, must also reach the SINR that its rate needs.
 import jax.numpy as jnp
 from jax import Array
 
-from mutsic_jax.link import Mode
 from mutsic_jax.power.budget import Budget
 from mutsic_jax.power.geometry import disturbances
-from mutsic_jax.power.numerics import divide, huge, ratio, smallest
+from mutsic_jax.power.numerics import huge, ratio
 from mutsic_jax.power.plan import Plan
+from mutsic_jax.problem.allocation import Mode
+from mutsic_jax.xla.fusion import fusible_divide
+from mutsic_jax.xla.vector_math import smallest
 
 
 def _while_d1_sends(budget: Budget, x: Array, y: Array, z: Array, m2_gone: Array) -> Array:
@@ -21,7 +23,7 @@ def _while_d1_sends(budget: Budget, x: Array, y: Array, z: Array, m2_gone: Array
     m2_at_bs = jnp.where(m2_gone, residual, 1.0) * budget.d2_at_bs * y
     # The SINR of m1 at the BS over that at d2. The sender's power divides out.
     m1 = ratio(budget.d1_at_bs * noise, budget.d1_at_d2 * (1 + budget.cu_at_bs * z + m2_at_bs))
-    cu_sinr = divide(budget.cu_at_d2 * z, 1 + budget.d1_at_d2 * x + budget.d2_at_d2 * y)
+    cu_sinr = fusible_divide(budget.cu_at_d2 * z, 1 + budget.d1_at_d2 * x + budget.d2_at_d2 * y)
     return smallest(m1, ratio(cu_sinr, budget.cu_target))
 
 

@@ -12,8 +12,9 @@ import jax
 import jax.numpy as jnp
 from jax import Array
 
-from mutsic_jax.link import Link
-from mutsic_jax.power.numerics import huge, ratio, smallest
+from mutsic_jax.power.numerics import huge, ratio
+from mutsic_jax.problem.link import Link
+from mutsic_jax.xla.vector_math import smallest
 
 _NEPERS_PER_DB = math.log(10) / 10
 

@@ -13,16 +13,9 @@ import jax.numpy as jnp
 from jax import Array
 
 from mutsic_jax.power.budget import Budget
-from mutsic_jax.power.numerics import (
-    divide,
-    highest_bound,
-    huge,
-    largest,
-    ratio,
-    root,
-    select,
-    smallest,
-)
+from mutsic_jax.power.numerics import highest_bound, huge, ratio, select
+from mutsic_jax.xla.fusion import fusible_divide, fusible_sqrt
+from mutsic_jax.xla.vector_math import largest, smallest
 
 
 class Plane(NamedTuple):
@@ -115,7 +108,7 @@ class Region(NamedTuple):
         z = highest_bound(z, *(pmc.at(x, y) for pmc in self.pmcs))
         noise1, noise2 = disturbances(self.budget, self.leak, x, y, z)
         signal1, signal2 = self.budget.d2_at_d1 * y, self.budget.d1_at_d2 * x
-        merit = divide(signal1 * (noise2 + signal2) + signal2 * noise1, noise1 * noise2)
+        merit = fusible_divide(signal1 * (noise2 + signal2) + signal2 * noise1, noise1 * noise2)
         return Point(x, y, z, merit)
 
     def _ray(self, candidate: Candidate) -> tuple[Array, Array]:
@@ -129,12 +122,12 @@ class Region(NamedTuple):
     def point_at(self, candidate: Candidate) -> Point:
         """A candidate's point on the outer boundary."""
         slope, reach = self._ray(candidate)
-        return self.point(divide(1.0, reach), divide(slope, reach))
+        return self.point(fusible_divide(1.0, reach), fusible_divide(slope, reach))
 
     def merit_at(self, candidate: Candidate) -> Array:
         """That point's merit. It saves a division, since here y need not be exactly 1 on S2."""
         slope, reach = self._ray(candidate)
-        x = divide(1.0, reach)
+        x = fusible_divide(1.0, reach)
         return self.point(x, slope * x).merit
 
     def best_point(self, candidates: Collection[Candidate]) -> Point:
@@ -160,12 +153,12 @@ class Region(NamedTuple):
 
     def one_way_point(self) -> Point:
         """The point of the outer boundary at which d2 is silent."""
-        x = divide(1.0, largest(1.0, *(face.per_x for face in self.top_faces)))
+        x = fusible_divide(1.0, largest(1.0, *(face.per_x for face in self.top_faces)))
         z = self.budget.z_min + self.cu_makeup.per_x * x
         z = largest(z, *(pmc.per_x * x for pmc in self.pmcs))
         silent = jnp.zeros_like(x)
         _, noise = disturbances(self.budget, self.leak, x, silent, z)
-        return Point(x, silent, z, divide(self.budget.d1_at_d2 * x, noise))
+        return Point(x, silent, z, fusible_divide(self.budget.d1_at_d2 * x, noise))
 
     def end_of_side_1(self) -> Array:
         """The slope at which the boundary leaves S1, where x = 1: the paper's w4 or w3."""
@@ -220,9 +213,11 @@ def quadratic_root(a: Array, b: Array, c: Array, d: Array) -> Array:
     falling, rising = b * (b + 1) - q, c * (c + 1) - q
     exists = (falling > 0) & (rising > 0)
     q = jnp.where(exists, q, 0.0)
-    root_q = root(q + limit**-2)
+    root_q = fusible_sqrt(q + limit**-2)
     linear = root_q * (c - b)
-    spread = root(largest((b * (c + 1) - q) * (c * (b + 1) - q), limit**-2)) + jnp.abs(linear)
+    spread = fusible_sqrt(largest((b * (c + 1) - q) * (c * (b + 1) - q), limit**-2)) + jnp.abs(
+        linear
+    )
     # Of the two forms of the root, take the one that adds like signs.
     t = ratio(jnp.where(linear > 0, spread, rising), jnp.where(linear > 0, falling, spread))
     return jnp.where(exists, ratio(a * t, root_q), 0.0)

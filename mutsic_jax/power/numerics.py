@@ -1,14 +1,14 @@
 """Arithmetic that stays finite, in value and in gradient, whichever branch is taken."""
 
 from functools import reduce
-from typing import TypeVar
 
 import jax
 import jax.numpy as jnp
 from jax import Array
 from jax.typing import ArrayLike
 
-Tree = TypeVar("Tree")
+from mutsic_jax.xla.fusion import Tree, computed_once, fusible_divide
+from mutsic_jax.xla.vector_math import largest, smallest
 
 
 def huge(like: ArrayLike) -> float:
@@ -25,29 +25,6 @@ def rounding(like: ArrayLike) -> float:
     return 1e-13 if jnp.result_type(like) == jnp.float64 else 2e-6
 
 
-# `where` becomes one machine instruction. jnp.maximum needs several, to pass NaN on.
-def largest(*values: ArrayLike) -> Array:
-    """The elementwise maximum."""
-    return jnp.asarray(reduce(lambda a, b: jnp.where(a > b, a, b), values))  # type: ignore[operator]
-
-
-def smallest(*values: ArrayLike) -> Array:
-    """The elementwise minimum."""
-    return jnp.asarray(reduce(lambda a, b: jnp.where(a < b, a, b), values))  # type: ignore[operator]
-
-
-# XLA in JAX 0.10 ends a fused loop at every division or root whose result is read twice. A cheap
-# operation after it keeps a kernel in one loop, which runs and compiles about three times as fast.
-def divide(numerator: ArrayLike, denominator: ArrayLike) -> Array:
-    """The quotient of a value that is not negative and one that is positive."""
-    return jnp.abs(jnp.divide(numerator, denominator))
-
-
-def root(value: ArrayLike) -> Array:
-    """The square root of a positive value."""
-    return jnp.abs(jnp.sqrt(value))
-
-
 def ratio(numerator: ArrayLike, denominator: ArrayLike) -> Array:
     """A quotient held in [0, huge].
 
@@ -55,7 +32,7 @@ def ratio(numerator: ArrayLike, denominator: ArrayLike) -> Array:
     """
     limit = huge(numerator + denominator)
     numerator = largest(0.0, numerator)
-    return divide(numerator, largest(denominator, numerator * (1 / limit) + limit**-2))
+    return fusible_divide(numerator, largest(denominator, numerator * (1 / limit) + limit**-2))
 
 
 # At a corner of the region two bounds are equal by construction, and only rounding says which is
@@ -71,8 +48,8 @@ def _higher_bound(first: Array, second: Array) -> Array:
 def _higher_bound_jvp(
     bounds: tuple[Array, Array], slopes: tuple[Array, Array]
 ) -> tuple[Array, Array]:
-    # XLA computes a division, or what is behind a barrier, only once.
-    first_is_higher = jax.lax.optimization_barrier(ratio(*bounds) > 1)
+    # XLA computes a division, or what it is told to store, only once.
+    first_is_higher = computed_once(ratio(*bounds) > 1)
     return _higher_bound(*bounds), jnp.where(first_is_higher, *slopes)
 
 

@@ -6,22 +6,25 @@ from typing import NamedTuple
 import jax.numpy as jnp
 from jax import Array
 
-from mutsic_jax.link import Allocation, Fallback, Link, Mode
-from mutsic_jax.logarithm import log1p
 from mutsic_jax.power.budget import Budget
 from mutsic_jax.power.geometry import Point, disturbances
 from mutsic_jax.power.numerics import at_most_one, rounding, select
+from mutsic_jax.problem.allocation import Allocation, Mode
+from mutsic_jax.problem.choices import Fallback
+from mutsic_jax.problem.link import Link
+from mutsic_jax.xla.vector_math import vectorised_log1p
 
 
 class Plan(NamedTuple):
     """What to transmit.
 
     Attributes:
-        nats: The D2D rate in nat/s/Hz, for comparing and for rate tables; it has no gradient.
+        nats: The D2D rate in nat/s/Hz, for comparing and for rate tables.
         x, y: The powers of d1 and d2.
         z1, z2: The CU's power in each slot.
         mode: A `Mode` value.
         full_duplex: Whether d1 and d2 transmit at once.
+        feasible: False if the scheme cannot run the link, which then gets zeros and no match.
     """
 
     nats: Array
@@ -31,6 +34,7 @@ class Plan(NamedTuple):
     z2: Array
     mode: Array
     full_duplex: Array
+    feasible: Array | bool = True
 
     @property
     def sic_in_slot1(self) -> Array:
@@ -45,13 +49,13 @@ class Plan(NamedTuple):
 
 def full_duplex_plan(point: Point, mode: Array | int) -> Plan:
     """Both devices send all the time."""
-    nats = log1p(point.merit)
+    nats = vectorised_log1p(point.merit)
     return Plan(nats, point.x, point.y, point.z, point.z, jnp.int32(mode), jnp.bool_(True))
 
 
 def half_duplex_plan(slot1: Point, slot2: Point, mode: Array | int) -> Plan:
     """Each device sends half the time. Each slot's point has its sender's power in `x`."""
-    nats = log1p(slot1.merit + slot2.merit + slot1.merit * slot2.merit) / 2
+    nats = vectorised_log1p(slot1.merit + slot2.merit + slot1.merit * slot2.merit) / 2
     return Plan(nats, slot1.x, slot2.x, slot1.z, slot2.z, jnp.int32(mode), jnp.bool_(False))
 
 
@@ -95,4 +99,4 @@ def to_allocation(link: Link, budget: Budget, plan: Plan) -> Allocation:
         full_duplex=both,
     )
     idle = Allocation(*(jnp.zeros((), field.dtype) for field in allocation))
-    return select(budget.feasible, allocation, idle)
+    return select(jnp.asarray(plan.feasible), allocation, idle)

@@ -6,7 +6,8 @@ from jax import Array
 
 from mutsic_jax.power.budget import Budget
 from mutsic_jax.power.geometry import Plane
-from mutsic_jax.power.numerics import largest, ratio, rounding
+from mutsic_jax.power.numerics import ratio, rounding
+from mutsic_jax.xla.vector_math import largest
 
 
 def pmc2_plane(budget: Budget) -> Plane:

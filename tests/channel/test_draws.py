@@ -1,3 +1,5 @@
+from typing import get_args
+
 import jax
 import jax.numpy as jnp
 import numpy as np
@@ -7,11 +9,13 @@ from scipy import stats
 
 from mutsic_jax import Scenario
 from mutsic_jax.channel import fading
-from mutsic_jax.channel.cell import draw_gains, draw_layout
+from mutsic_jax.channel.draws import Shape, chunk_gains
+from mutsic_jax.channel.gains import draw_gains, draw_layout
 from mutsic_jax.channel.layout import Layout, Position
-from mutsic_jax.channel.random import polar, threefry
-from mutsic_jax.study import programs
-from mutsic_jax.study.channels import channel_model, counter_words, open_stream
+from mutsic_jax.channel.model import channel_model
+from mutsic_jax.channel.path_loss import PATH_LOSSES
+from mutsic_jax.channel.random import counter_words, open_stream, polar, threefry
+from mutsic_jax.settings.channel import Fading, TerminalModel
 
 pytestmark = pytest.mark.usefixtures("x64")
 COUNT = 40_000
@@ -140,9 +144,19 @@ def test_line_of_sight_and_its_shadowing(settings, link, chance, sigmas):
 
 
 def test_both_precisions_draw_the_same_channels():
-    kind, numbers = model()
-    arguments = counter_words(3, 0), numbers, programs.Shape(5, 20, 1000), kind, None
-    single, double = programs.draw(*arguments, "float32"), programs.draw(*arguments, "float64")
+    arguments = Scenario(), 3, 0, Shape(5, 20, 1000)
+    single, double = chunk_gains(*arguments, "float32"), chunk_gains(*arguments, "float64")
     for low, high in zip(single, double, strict=True):
         assert (low.dtype, high.dtype) == (np.float32, np.float64)
         np.testing.assert_allclose(low, high, rtol=5e-4)
+
+
+def test_every_named_model_has_its_entry():
+    assert set(get_args(TerminalModel)) == set(PATH_LOSSES)
+    assert set(get_args(Fading)) == set(fading.FADINGS)
+
+
+def test_a_model_without_an_entry_is_not_computed_as_another(monkeypatch):
+    monkeypatch.delitem(PATH_LOSSES, "uma")
+    with pytest.raises(KeyError, match="uma"):
+        gains_db(bs_model="uma")

@@ -4,7 +4,7 @@ import jax.numpy as jnp
 import numpy as np
 import pytest
 
-from mutsic_jax.channel.path_loss import tr36843, tr38901
+from mutsic_jax.channel.path_loss import UMA, UMI, tr36843, tr38901
 
 pytestmark = pytest.mark.usefixtures("x64")
 
@@ -12,8 +12,8 @@ pytestmark = pytest.mark.usefixtures("x64")
 @pytest.mark.parametrize(
     ("model", "los_db", "nlos_db"),
     [
-        ("uma", [72.9380, 86.2362, 109.7252, 137.6794], [82.5131, 106.1356, 144.7641, 172.0753]),
-        ("umi", [69.8591, 88.4122, 119.3114, 147.2696], [76.7563, 107.9432, 143.1886, 167.8617]),
+        (UMA, [72.9380, 86.2362, 109.7252, 137.6794], [82.5131, 106.1356, 144.7641, 172.0753]),
+        (UMI, [69.8591, 88.4122, 119.3114, 147.2696], [76.7563, 107.9432, 143.1886, 167.8617]),
     ],
 )
 def test_tr38901_gives_the_ns3_test_vectors(model, los_db, nlos_db):

@@ -3,9 +3,10 @@ import numpy as np
 import pytest
 
 import mutsic_jax
-from mutsic_jax.power import fd_sic
+from mutsic_jax.cell.rate_tables import rate_tables
 from mutsic_jax.power.budget import link_budget
-from mutsic_jax.tables import rate_tables
+from mutsic_jax.power.schemes import scheme_named
+from mutsic_jax.power.schemes import fd_sic
 from tests import oracle
 from tests.samples import BATCH, DATA, SCHEMES, column, each, link_of, random_links, read_rows
 
@@ -94,7 +95,9 @@ def test_the_papers_case_has_seven_points():
 def test_rate_tables_without_the_roots_are_as_exact():
     rows = read_rows(DATA / "links.csv")
     cell = each(lambda field: field.reshape(4, 6, 20), link_of(rows))
-    tables = jax.jit(rate_tables, static_argnums=(1, 2))(cell, SCHEMES, "infeasible")
+    tables = jax.jit(rate_tables, static_argnums=(1, 2))(
+        cell, tuple(map(scheme_named, SCHEMES)), "infeasible"
+    )
     for scheme, table in zip(SCHEMES, tables, strict=True):
         expected = column(rows, f"expected_{scheme}_bps") / cell.bandwidth.ravel()
         np.testing.assert_allclose(table.ravel() / np.log(2), expected, rtol=0, atol=1e-8)

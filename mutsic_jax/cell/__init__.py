@@ -1,0 +1,1 @@
+"""From a batch of cells to rate tables, a match, the chosen links and their statistics."""

@@ -1,0 +1,147 @@
+"""The way of a batch of cells: rate tables, a match, the chosen links, and their sums.
+
+`allocate` and the Monte Carlo both take it. Everything here runs with 64-bit types enabled.
+"""
+
+import math
+from collections.abc import Callable, Mapping
+from operator import attrgetter
+from typing import Annotated, Any, NamedTuple
+
+import jax.numpy as jnp
+import numpy as np
+from jax import Array
+from numpy.typing import NDArray
+
+from mutsic_jax.cell.outcome import Backdrop, Outcome, outcome_of
+from mutsic_jax.cell.rate_tables import chosen_links, rate_tables
+from mutsic_jax.cell.solution import small_table
+from mutsic_jax.cell.statistics import TERMS
+from mutsic_jax.cell.steps import Radio, Step
+from mutsic_jax.matching.rules import assign
+from mutsic_jax.power.audit import headroom
+from mutsic_jax.power.budget import link_budget
+from mutsic_jax.power.plan import to_allocation
+from mutsic_jax.power.scheme import Scheme
+from mutsic_jax.problem.choices import Fallback
+from mutsic_jax.problem.link import Link
+from mutsic_jax.problem.shapes import AnyArray
+from mutsic_jax.xla.fusion import computed_once, in_one_loop
+from mutsic_jax.xla.programs import cast, on_device, program
+
+
+@program("schemes", "fallback")
+def fill_tables(cells: Link, schemes: tuple[Scheme, ...], fallback: Fallback) -> list[Array]:
+    """The rate tables, in the gains' floating type."""
+    return rate_tables(cast(cells, cells.h_d.dtype), schemes, fallback)
+
+
+def _from_one_loop(outcome: Outcome) -> Outcome:
+    flags, powers = ("uses_sic", "one_way", "decodable"), ("d2d_power_w", "cu_power_w")
+    rate_mbps, flag_values, power_values = in_one_loop(
+        outcome.rate_mbps, attrgetter(*flags)(outcome), attrgetter(*powers)(outcome)
+    )
+    stored: dict[str, Any] = dict(zip(flags + powers, (*flag_values, *power_values), strict=True))
+    return outcome._replace(rate_mbps=rate_mbps, **stored)
+
+
+@program("scheme", "fallback")
+def sum_chosen(
+    cells: Link,
+    cu: Annotated[Array, "D N"],
+    backdrop: Backdrop,
+    count: Annotated[Array, ""],
+    scheme: Scheme,
+    fallback: Fallback,
+) -> tuple[Annotated[Array, "terms"], Annotated[Array, "N"]]:
+    """Solves the chosen links in float64. Gives the first `count` cells' sums, and every total."""
+    link = cast(computed_once(chosen_links(cells, cu)), jnp.float64)
+    budget = link_budget(link)
+    plan = scheme.decide(link, budget, fallback, bulk=True)
+    plan = plan._replace(feasible=plan.feasible & (cu >= 0))
+    # The plan's own figure is the same rate for one logarithm, where the allocation's takes two.
+    rate = jnp.where(plan.feasible, plan.nats, 0.0) * (link.bandwidth / math.log(2))
+    allocation = to_allocation(link, budget, plan)._replace(rate=rate)
+    outcome = outcome_of(link, allocation, headroom(budget, plan) >= 1, backdrop)
+    outcome = _from_one_loop(outcome)
+    counted = jnp.arange(cu.shape[1]) < count
+    terms = jnp.stack([jnp.where(counted, jnp.float64(t(outcome)), 0.0) for t in TERMS.values()])
+    return terms.sum(1), outcome.total_mbps
+
+
+class Tally(NamedTuple):
+    """A step's result, which may still be on its way from the device."""
+
+    sums: Annotated[Array, "terms"]
+    totals_mbps: Annotated[Array, "N"]
+
+
+class Batch:
+    """Some cells, and what has been worked out from them."""
+
+    def __init__(
+        self,
+        fields: Mapping[str, Annotated[AnyArray, "#D #K #N"]],
+        draw_lots: Callable[[], Annotated[NDArray[np.float32], "D K N"]],
+        listed: Annotated[NDArray[np.bool_], "D K N"] | None = None,
+        *,
+        small_job: bool = False,
+    ) -> None:
+        """Nothing is computed yet.
+
+        Args:
+            fields: Those of a link that the cells hold. Each step's radio gives the rest.
+            draw_lots: Called only for a random assignment.
+            listed: Which links exist. None means all.
+            small_job: Whether to fill the tables by slow code that needs no compile of its own.
+        """
+        self._fields, self._listed, self._small_job = fields, listed, small_job
+        self._draw_lots = draw_lots
+        self._lots: NDArray[np.float32] | None = None
+        self._tables: dict[tuple[Scheme, ...], tuple[Radio, list[Array]]] = {}
+        self._matches: dict[Step, NDArray[np.int32]] = {}
+        self._tallies: dict[Step, Tally] = {}
+
+    def _cells(self, radio: Radio) -> Link:
+        return Link(**self._fields, **dict(zip(radio.names, on_device(radio.values), strict=True)))
+
+    def _fill(self, step: Step) -> NDArray[np.floating]:
+        if self._small_job:
+            return small_table(self._cells(step.radio), step.scheme, step.radio.fallback)
+        # Only a family's latest tables are kept; a sweep orders its points so that this is enough.
+        family, radio = step.family, step.family_radio
+        if family not in self._tables or self._tables[family][0] != radio:
+            self._tables[family] = radio, fill_tables(self._cells(radio), family, radio.fallback)
+        return np.asarray(self._tables[family][1][family.index(step.scheme)])
+
+    def table(self, step: Step) -> Annotated[NDArray[np.floating], "D K N"]:
+        """The rate of every link, in nat/s/Hz."""
+        return self._fill(step) if self._listed is None else self._fill(step) * self._listed
+
+    def match(self, step: Step) -> Annotated[NDArray[np.int32], "D N"]:
+        """Each pair's CU, or -1."""
+        if step not in self._matches:
+            table = self.table(step)
+            if np.size(bandwidth := self._fields.get("bandwidth", 1)) > 1:
+                table = table * bandwidth
+            if step.rule == "random" and self._lots is None:
+                self._lots = self._draw_lots()
+            self._matches[step] = assign(table, step.rule, step.pairs, step.cus, self._lots)
+        return self._matches[step]
+
+    def tally(self, step: Step, count: int) -> Tally:
+        """The sums over the first `count` cells, without the pairs leaving the device."""
+        if step not in self._tallies:
+            cu = self.match(step)
+            undefined = on_device(math.nan, cu.shape[1:])
+            backdrop = Backdrop(
+                pairs=on_device(step.pairs),
+                baseline_mbps=(
+                    self.tally(step.baseline, count).totals_mbps if step.baseline else undefined
+                ),
+            )
+            cells, fallback = self._cells(step.radio), step.radio.fallback
+            self._tallies[step] = Tally(
+                *sum_chosen(cells, cu, backdrop, on_device(count), step.scheme, fallback)
+            )
+        return self._tallies[step]

@@ -1,0 +1,58 @@
+"""Rate tables on the device: the one-link solvers lifted over pair x CU x realization.
+
+A batch of cells is a `Link` whose fields are scalars or have shape [#D, #K, #N]. Realizations come
+last, so that every loop runs over contiguous memory however small the cell is.
+"""
+
+from collections.abc import Sequence
+from typing import Annotated
+
+import jax
+import jax.numpy as jnp
+import numpy as np
+from jax import Array
+
+from mutsic_jax.power.budget import link_budget
+from mutsic_jax.power.plan import Plan
+from mutsic_jax.power.scheme import Scheme
+from mutsic_jax.power.vectorise import link_shape, over_links
+from mutsic_jax.problem.choices import Fallback
+from mutsic_jax.problem.link import Link
+from mutsic_jax.problem.shapes import AnyArray
+
+
+def table_entry(plan: Plan) -> Array:
+    """The D2D rate in nat/s/Hz, zero where the link is infeasible."""
+    return jnp.where(plan.feasible, plan.nats, 0.0)
+
+
+def rate_tables(
+    cells: Annotated[Link, "#D #K #N"], schemes: Sequence[Scheme], fallback: Fallback
+) -> list[Annotated[Array, "D K N"]]:
+    """Each scheme's `table_entry` for every link."""
+
+    def rates(link: Link) -> list[Array]:
+        budget = link_budget(link)
+        plans = (scheme.decide(link, budget, fallback, bulk=True) for scheme in schemes)
+        return list(map(table_entry, plans))
+
+    return over_links(rates, cells)
+
+
+def chosen_links(
+    cells: Annotated[Link, "#D #K #N"], cu: Annotated[AnyArray, "D N"]
+) -> Annotated[Link, "#D #N"]:
+    """Each pair's link on its CU's channel, in JAX or NumPy. An unserved pair gets the first's."""
+    shape, at = link_shape(cells), cu.clip(0)[:, None]
+
+    def pick(field: AnyArray) -> AnyArray:
+        if field.ndim == 0:
+            return field
+        if field.shape[1] == 1:
+            return field[:, 0]
+        if isinstance(at, np.ndarray):
+            return np.take_along_axis(np.broadcast_to(field, shape), at, 1)[:, 0]
+        whole = jnp.broadcast_to(field, shape)
+        return jnp.take_along_axis(whole, at, 1, mode="promise_in_bounds")[:, 0]
+
+    return jax.tree.map(pick, cells)

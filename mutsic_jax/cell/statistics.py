@@ -1,0 +1,152 @@
+"""The table of statistics. `allocate`, the Monte Carlo, files and plots all follow it."""
+
+from collections.abc import Callable, Mapping
+from dataclasses import dataclass
+from typing import NamedTuple
+
+import numpy as np
+
+from mutsic_jax.cell.intervals import PerPoint, half_width, paired_ratio
+from mutsic_jax.cell.outcome import Outcome, PerCell
+
+# What one cell adds to a sum. It may use only what JAX and NumPy arrays both have.
+Term = Callable[[Outcome], PerCell]
+
+
+@dataclass(frozen=True)
+class Means:
+    """A scheme's sums over the cells. Indexing by a sum's name gives its mean.
+
+    Attributes:
+        sums: By name. One that a resumed checkpoint had not counted is NaN.
+        setting: Gives a scenario's setting by name.
+        baseline_sums: Those of the scheme's baseline, if it was run.
+    """
+
+    sums: Mapping[str, PerPoint]
+    setting: Callable[[str], PerPoint]
+    baseline_sums: Mapping[str, PerPoint] | None = None
+
+    @property
+    def count(self) -> PerPoint:
+        """The number of cells."""
+        return self.sums["count"]
+
+    def __getitem__(self, name: str) -> PerPoint:
+        return self.sums[name] / self.count
+
+    def of_baseline(self, name: str) -> PerPoint:
+        """The baseline's mean."""
+        return (np.nan if self.baseline_sums is None else self.baseline_sums[name]) / self.count
+
+
+class Statistic(NamedTuple):
+    """One reported figure.
+
+    Attributes:
+        label, unit: For files and plots.
+        value: From the means of any entry's sums.
+        sums: Those that it adds. Checkpoints store them by name, so a name keeps its meaning.
+        interval_of: The statistic whose 95 % half-width this is.
+        monte_carlo_only: Whether `allocate` leaves it out, as it does every interval.
+    """
+
+    label: str
+    unit: str
+    value: Callable[[Means], PerPoint]
+    sums: Mapping[str, Term] = {}
+    interval_of: str | None = None
+    monte_carlo_only: bool = False
+
+
+def _sic_ratio(mean: Means) -> tuple[PerPoint, PerPoint]:
+    return paired_ratio(
+        mean["throughput_mbps"],
+        mean.of_baseline("throughput_mbps"),
+        mean["throughput_squared"],
+        mean["with_baseline"],
+        mean.of_baseline("throughput_squared"),
+        mean.count,
+    )
+
+
+def _jain_index(cell: Outcome) -> PerCell:
+    squares = (cell.rate_mbps**2).sum(0)
+    return cell.total_mbps**2 / (cell.backdrop.pairs * squares + (squares == 0))
+
+
+STATISTICS = {
+    "throughput_mbps": Statistic(
+        "Total D2D throughput",
+        "Mbit/s",
+        lambda mean: mean["throughput_mbps"],
+        {"throughput_mbps": lambda cell: cell.total_mbps},
+    ),
+    "ci95_mbps": Statistic(
+        "95 % half-width of the throughput",
+        "Mbit/s",
+        lambda m: half_width(m["throughput_squared"] - m["throughput_mbps"] ** 2, m.count),
+        {"throughput_squared": lambda cell: cell.total_mbps**2},
+        interval_of="throughput_mbps",
+    ),
+    "sic_pairs": Statistic(
+        "Pairs using SIC",
+        "1",
+        lambda mean: mean["sic_pairs"],
+        {"sic_pairs": lambda cell: cell.uses_sic.sum(0)},
+    ),
+    "sic_pairs_ci95": Statistic(
+        "95 % half-width of the pairs using SIC",
+        "1",
+        lambda mean: half_width(mean["sic_pairs_squared"] - mean["sic_pairs"] ** 2, mean.count),
+        {"sic_pairs_squared": lambda cell: cell.uses_sic.sum(0) ** 2},
+        interval_of="sic_pairs",
+    ),
+    "unserved_pairs": Statistic(
+        "Unserved pairs", "1", lambda mean: mean.setting("pairs") - mean["served_pairs"]
+    ),
+    "sic_gain_pct": Statistic(
+        "Gain over no SIC", "%", lambda m: 100 * (_sic_ratio(m)[0] - 1), monte_carlo_only=True
+    ),
+    "sic_gain_ci95_pct": Statistic(
+        "Paired 95 % half-width of the gain",
+        "%",
+        lambda mean: 100 * _sic_ratio(mean)[1],
+        {"with_baseline": lambda cell: cell.total_mbps * cell.backdrop.baseline_mbps},
+        interval_of="sic_gain_pct",
+    ),
+    "decodable_share": Statistic(
+        "Share of SIC pairs that can decode",
+        "1",
+        lambda mean: mean["decodable_pairs"] / mean["sic_pairs"],
+        {"decodable_pairs": lambda cell: cell.decodable.sum(0)},
+    ),
+    "one_way_share": Statistic(
+        "Share of one-way pairs",
+        "1",
+        lambda mean: mean["one_way_pairs"] / mean["served_pairs"],
+        {"one_way_pairs": lambda cell: cell.one_way.sum(0)},
+    ),
+    "jain_index": Statistic(
+        "Jain's index",
+        "1",
+        lambda mean: mean["jain_index"] / mean["anyone_served"],
+        {"jain_index": _jain_index, "anyone_served": lambda cell: cell.total_mbps > 0},
+    ),
+    "served_pairs": Statistic(
+        "Served pairs",
+        "1",
+        lambda mean: mean["served_pairs"],
+        {"served_pairs": lambda cell: cell.served.sum(0)},
+    ),
+}
+
+TERMS: dict[str, Term] = {"count": lambda cell: cell.total_mbps * 0 + 1} | {
+    name: term for statistic in STATISTICS.values() for name, term in statistic.sums.items()
+}
+
+
+def summarise(means: Means) -> dict[str, PerPoint]:
+    """Every statistic, NaN where it is not defined."""
+    with np.errstate(divide="ignore", invalid="ignore"):
+        return {name: statistic.value(means) for name, statistic in STATISTICS.items()}

@@ -1,0 +1,78 @@
+"""Turns schemes and settings into steps, so that equal work is seen to be equal."""
+
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, field
+from typing import NamedTuple
+
+from mutsic_jax.power.scheme import Scheme
+from mutsic_jax.problem.choices import Fallback, Rule
+from mutsic_jax.problem.link import Link
+from mutsic_jax.settings.scenario import Scenario
+
+
+class Radio(NamedTuple):
+    """The settings that some schemes feel. The others are blanked.
+
+    Attributes:
+        names, values: The link fields that the cells themselves do not hold.
+    """
+
+    names: tuple[str, ...]
+    values: tuple[float | None, ...]
+    fallback: Fallback
+
+
+def felt_radio(
+    fields: Mapping[str, float | None], fallback: Fallback, schemes: Sequence[Scheme]
+) -> Radio:
+    """The part of the settings on which these schemes depend."""
+    ignored = set.intersection(*(set(scheme.ignores) for scheme in schemes))
+    values = tuple(
+        Link._field_defaults.get(name, 0.0) if name in ignored else value
+        for name, value in fields.items()
+    )
+    return Radio(tuple(fields), values, "infeasible" if "fallback" in ignored else fallback)
+
+
+@dataclass(frozen=True)
+class Step:
+    """One scheme under one scenario. Equal steps give equal results, so they are done once.
+
+    Attributes:
+        pairs, cus: Only this many, the first ones, take part.
+        family, family_radio: The schemes whose rate tables are filled with its own, and theirs.
+        baseline: The step of the scheme's baseline, if that is run.
+    """
+
+    scheme: Scheme
+    radio: Radio
+    rule: Rule
+    pairs: int
+    cus: int
+    family: tuple[Scheme, ...] = field(compare=False)
+    family_radio: Radio = field(compare=False)
+    baseline: "Step | None" = field(compare=False)
+
+
+def plan_steps(
+    schemes: Sequence[Scheme], scenario: Scenario, fields: Mapping[str, float | None]
+) -> list[Step]:
+    """A step for each scheme. `fields` are those of a link that the cells do not hold."""
+    by_name = {scheme.name: scheme for scheme in schemes}
+
+    def step(scheme: Scheme) -> Step:
+        family = tuple(
+            s for s in schemes if s == scheme or (s.family and s.family == scheme.family)
+        )
+        return Step(
+            scheme,
+            felt_radio(fields, scenario.fallback, [scheme]),
+            scenario.assignment,
+            scenario.pairs,
+            scenario.cus,
+            family,
+            felt_radio(fields, scenario.fallback, family),
+            step(by_name[scheme.baseline]) if scheme.baseline in by_name else None,
+        )
+
+    return list(map(step, schemes))

@@ -1,0 +1,95 @@
+"""Seeded draws for a chunk of realizations: what the host calls, with 64-bit types enabled.
+
+Only shapes and named choices are static. Every continuous setting is an input, so changing one
+compiles nothing.
+"""
+
+from collections.abc import Iterable
+from typing import Annotated, NamedTuple
+
+import jax
+import numpy as np
+from jax import Array
+from numpy.typing import NDArray
+
+from mutsic_jax.channel.gains import draw_gains, draw_layout, draw_lots
+from mutsic_jax.channel.layout import Layout
+from mutsic_jax.channel.model import ChannelKind, ChannelNumbers, channel_model
+from mutsic_jax.channel.random import counter_words, open_stream
+from mutsic_jax.channel.sampler import Sampler, check_sampled, sample_gains
+from mutsic_jax.problem.choices import Precision
+from mutsic_jax.problem.link import Gains
+from mutsic_jax.settings.scenario import Scenario
+from mutsic_jax.xla.programs import cast, on_device, program
+
+_FLOAT32_RANGE_DB = 165  # of a power limit over the noise, leaving room for gains above 1
+
+
+class Shape(NamedTuple):
+    """The size of a chunk."""
+
+    pairs: int
+    cus: int
+    realizations: int
+
+
+def draw_type(precision: Precision, scenarios: Iterable[Scenario]) -> str:
+    """Float32 under mixed precision, unless a product of two SNRs could overflow it."""
+    fits = precision == "mixed" and all(s.noise_is_within(_FLOAT32_RANGE_DB) for s in scenarios)
+    return "float32" if fits else "float64"
+
+
+@program("shape", "kind", "sampler", "dtype")
+def _gains(
+    words: Array,
+    numbers: ChannelNumbers,
+    shape: Shape,
+    kind: ChannelKind,
+    sampler: Sampler | None,
+    dtype: str,
+) -> Gains:
+    stream = open_stream(words, shape.realizations)
+    if sampler is not None:
+        return sample_gains(sampler, stream, shape.pairs, shape.cus, numbers, dtype)
+    numbers = cast(numbers, dtype)
+    layout = draw_layout(stream, shape.pairs, shape.cus, kind, numbers, dtype)
+    return draw_gains(stream, layout, kind, numbers)
+
+
+def chunk_gains(
+    scenario: Scenario,
+    seed: int,
+    start: int,
+    shape: Shape,
+    dtype: str,
+    sampler: Sampler | None = None,
+) -> Annotated[Gains, "#D #K N"]:
+    """The gains of the realizations from `start` on, left on the device."""
+    kind, numbers = channel_model(scenario)
+    gains = _gains(counter_words(seed, start), on_device(numbers), shape, kind, sampler, dtype)
+    if sampler is not None:
+        check_sampled(gains)
+    return gains
+
+
+@program("shape")
+def _lots(words: Array, shape: Shape) -> Array:
+    return draw_lots(open_stream(words, shape.realizations), shape.pairs, shape.cus)
+
+
+def chunk_lots(seed: int, start: int, shape: Shape) -> Annotated[NDArray[np.float32], "D K N"]:
+    """The random numbers behind a random assignment."""
+    return np.asarray(_lots(counter_words(seed, start), shape))
+
+
+@program("kind")
+def _gains_at(words: Array, layout: Layout, numbers: ChannelNumbers, kind: ChannelKind) -> Gains:
+    return draw_gains(open_stream(words, 1), layout, kind, numbers)
+
+
+def gains_at(layout: Layout, scenario: Scenario, seed: int) -> Annotated[Gains, "#D #K 1"]:
+    """One draw of the scenario's shadowing and fading over given positions."""
+    kind, numbers = channel_model(scenario)
+    with jax.enable_x64(True):
+        gains = _gains_at(counter_words(seed, 0), layout, on_device(numbers), kind)
+        return jax.tree.map(np.asarray, gains)

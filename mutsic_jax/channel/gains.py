@@ -1,0 +1,94 @@
+"""A cell's six gains, from drawn or given positions. Arrays are [D or 1, K or 1, N]."""
+
+import math
+from collections.abc import Sequence
+
+import jax.numpy as jnp
+from jax import Array
+from jax.typing import DTypeLike
+
+from mutsic_jax.channel.fading import FADINGS
+from mutsic_jax.channel.layout import Layout, Position, place_partners, scatter
+from mutsic_jax.channel.model import ChannelKind, ChannelNumbers
+from mutsic_jax.channel.path_loss import PATH_LOSSES, TwoStateLoss
+from mutsic_jax.channel.random import Stream
+from mutsic_jax.problem.link import Gains
+from mutsic_jax.xla.fusion import computed_once
+from mutsic_jax.xla.vector_math import largest
+
+# What each purpose number draws. Changing one changes every seeded result.
+_CUS, _FIRST_DEVICES, _PARTNERS, _ASSIGNMENT = range(4)
+_PAIR_LINK, _DEVICE_BS_LINKS, _DEVICE_CU_LINKS, _CU_BS_LINK = 16, 32, 48, 64
+_SHADOWING, _LINE_OF_SIGHT, _FADING = 0, 1, 2
+
+_MIN_DISTANCE_M = 1.0
+
+
+def _indices(pairs: int, cus: int) -> tuple[Array, Array]:
+    return jnp.arange(pairs).reshape(-1, 1, 1), jnp.arange(cus).reshape(1, -1, 1)
+
+
+def draw_layout(
+    stream: Stream,
+    pairs: int,
+    cus: int,
+    kind: ChannelKind,
+    numbers: ChannelNumbers,
+    dtype: DTypeLike,
+) -> Layout:
+    """Scatters the terminals over the cell."""
+    pair, cu = _indices(pairs, cus)
+    shape, radius_m = kind.cell_shape, numbers.cell_radius_m
+    d1 = scatter(stream.at(_FIRST_DEVICES, pair), shape, radius_m, dtype)
+    d1 = computed_once(d1)
+    d2 = place_partners(
+        stream.at(_PARTNERS, pair), d1, kind.partner, numbers.d_max_m, shape, radius_m
+    )
+    layout = Layout(d1, d2, scatter(stream.at(_CUS, cu=cu), shape, radius_m, dtype))
+    # Or XLA would draw each position again for every link that it is part of.
+    return computed_once(layout)
+
+
+def draw_gains(stream: Stream, layout: Layout, kind: ChannelKind, numbers: ChannelNumbers) -> Gains:
+    """Applies path loss, shadowing and fading to a layout, in the type of `numbers`."""
+    d1, d2, user = layout
+    pair, cu = _indices(d1.x_m.shape[0], user.x_m.shape[1])
+
+    def gains(links: Stream, senders: Sequence[Position], receiver: Position | None) -> list[Array]:
+        x_m, y_m = receiver or (0.0, 0.0)
+        squares_m2 = [(sender.x_m - x_m) ** 2 + (sender.y_m - y_m) ** 2 for sender in senders]
+        return _link_gains(links, squares_m2, kind, numbers, to_bs=receiver is None)
+
+    return Gains(
+        *gains(stream.at(_PAIR_LINK, pair), [d1], d2),
+        *gains(stream.at(_DEVICE_BS_LINKS, pair), [d1, d2], None),
+        *gains(stream.at(_DEVICE_CU_LINKS, pair, cu), [d1, d2], user),
+        *gains(stream.at(_CU_BS_LINK, cu=cu), [user], None),
+    )
+
+
+def draw_lots(stream: Stream, pairs: int, cus: int) -> Array:
+    """A uniform number for each link, from which a random assignment is made."""
+    return stream.at(_ASSIGNMENT, *_indices(pairs, cus)).uniforms(jnp.float32)[0]
+
+
+def _link_gains(
+    stream: Stream, squares_m2: list[Array], kind: ChannelKind, numbers: ChannelNumbers, to_bs: bool
+) -> list[Array]:
+    """The gains of one or two links, which share a counter since each yields two numbers."""
+    path_loss = PATH_LOSSES[kind.bs_model if to_bs else kind.terminal_model]
+    fading = FADINGS[kind.bs_fading if to_bs else kind.terminal_fading]
+    own = numbers.bs if to_bs else numbers.terminal
+    dtype = squares_m2[0].dtype
+    normals = stream.at(_SHADOWING).normals(dtype)
+    gains = []
+    for index, square_m2 in enumerate(squares_m2):
+        loss_db = path_loss.loss_db(largest(square_m2, _MIN_DISTANCE_M**2), to_bs, *own.path_loss)
+        shadowing_db = own.nlos_shadowing_db
+        if isinstance(loss_db, TwoStateLoss):
+            los = stream.at(_LINE_OF_SIGHT).uniforms(dtype)[index] < loss_db.los_probability
+            loss_db = jnp.where(los, loss_db.los_db, loss_db.nlos_db)
+            shadowing_db = jnp.where(los, own.los_shadowing_db, shadowing_db)
+        gain = jnp.exp((shadowing_db * normals[index] - loss_db) * (math.log(10) / 10))
+        gains.append(gain * fading.draw(stream.at(_FADING + 2 * index), own.fading))
+    return gains

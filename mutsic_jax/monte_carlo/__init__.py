@@ -1,0 +1,1 @@
+"""The cell pipeline over many random cells: tasks, executors, sums and checkpoints."""

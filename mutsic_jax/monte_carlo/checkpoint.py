@@ -1,0 +1,138 @@
+"""Saves a sweep's finished work beside its result file, so that the same command can go on.
+
+The folder `RESULT.nc.partial` holds `state.npz`: the study, and every point's sums over its first
+realizations. If totals are kept, each task's are in a file of their own, written before the state
+that counts them. Every file is replaced atomically, so any crash leaves a consistent folder.
+"""
+
+import json
+import time
+import warnings
+from pathlib import Path
+
+import jax
+import numpy as np
+
+from mutsic_jax import __version__
+from mutsic_jax.cell.statistics import TERMS
+from mutsic_jax.common.atomic import atomic_write
+from mutsic_jax.errors import InputError, InputWarning
+from mutsic_jax.monte_carlo.ledger import Ledger, new_ledger
+from mutsic_jax.monte_carlo.task import Summary, Task
+from mutsic_jax.settings.study import Study
+
+FORMAT_VERSION = 1
+_SAVE_INTERVAL_S = 0.5
+
+
+def same_study(study: Study, stored_json: str) -> bool:
+    """Compares by meaning, so that a release that adds a setting still knows older files."""
+    return Study(**json.loads(stored_json)).model_dump_json() == study.model_dump_json()
+
+
+class Checkpoint:
+    """The saved state of one study."""
+
+    def __init__(self, result_path: Path, study: Study, sampler_id: str) -> None:
+        self.folder = result_path.with_name(result_path.name + ".partial")
+        self._state = self.folder / "state.npz"
+        self._study, self._sampler_id = study, sampler_id
+        self._versions = f"mutsic_jax {__version__}, JAX {jax.__version__}"
+        self._saved_at = -np.inf
+        # Saved with the state, so that a run begun with --overwrite resumes without it.
+        self.may_overwrite = False
+
+    def load(self, overwrite: bool) -> Ledger:
+        """The work saved so far, or an empty ledger.
+
+        Args:
+            overwrite: Whether to discard what cannot be resumed, instead of refusing it.
+        """
+        ledger = None
+        try:
+            ledger = self._read_or_refuse() if self._state.exists() else None
+        except InputError:
+            if not overwrite:
+                raise
+        if ledger is None:
+            self.remove()
+        self.may_overwrite |= overwrite
+        return ledger or new_ledger(self._study)
+
+    def _read_or_refuse(self) -> Ledger:
+        try:
+            return self._read()
+        except (InputError, Warning):
+            raise
+        except Exception:  # NumPy has no one error for a damaged archive
+            raise self._refusal("is damaged") from None
+
+    def _refusal(self, problem: str) -> InputError:
+        return InputError(
+            f"{self.folder}: {problem}; choose another --out, or discard it with --overwrite"
+        )
+
+    def _read(self) -> Ledger:
+        with np.load(self._state, allow_pickle=False) as state:
+            if state["format_version"] > FORMAT_VERSION:
+                raise self._refusal("was saved by a later release")
+            if str(state["sampler"]) != self._sampler_id or not same_study(
+                self._study, str(state["study"])
+            ):
+                raise self._refusal("holds the unfinished work of a different study")
+            if str(state["versions"]) != self._versions:
+                problem = f"was begun with {state['versions']}, so the last digits may differ"
+                warnings.warn(f"{self.folder}: {problem}", InputWarning, stacklevel=2)
+            self.may_overwrite = bool(state["may_overwrite"])
+            ledger = new_ledger(self._study, int(state["chunk_size"]))
+            # What an earlier release did not count is undefined, except where nothing is done yet.
+            uncounted = np.where(state["count"] > 0, np.nan, 0.0)
+            ledger.sums[:] = np.stack([state.get(name, uncounted) for name in TERMS], axis=-1)
+        if ledger.totals_mbps is not None:
+            for path in self.folder.glob("totals-*.npz"):
+                with np.load(path, allow_pickle=False) as part:
+                    start, totals_mbps = int(part["start"]), part["totals_mbps"]
+                    ledger.totals_mbps[part["points"], :, start : start + totals_mbps.shape[2]] = (
+                        totals_mbps
+                    )
+            if any(
+                np.isnan(ledger.totals_mbps[point, :, :done]).any()
+                for point, done in enumerate(ledger.done)
+            ):
+                raise self._refusal("has lost some of its totals")
+        return ledger
+
+    def enter(self, ledger: Ledger, task: Task, summary: Summary) -> None:
+        """Enters a finished task in the ledger, and saves unless it has done so just now."""
+        if summary.totals_mbps is not None:
+            with atomic_write(self.folder / f"totals-{task.points[0]}-{task.start}.npz") as file:
+                np.savez(
+                    file, points=task.points, start=task.start, totals_mbps=summary.totals_mbps
+                )
+        ledger.enter(task, summary)
+        if time.monotonic() - self._saved_at >= _SAVE_INTERVAL_S:
+            self.save(ledger)
+
+    def save(self, ledger: Ledger) -> None:
+        """Saves the state now."""
+        self.folder.mkdir(exist_ok=True)
+        with atomic_write(self._state) as file:
+            np.savez(
+                file,
+                format_version=FORMAT_VERSION,
+                study=self._study.model_dump_json(),
+                sampler=self._sampler_id,
+                versions=self._versions,
+                may_overwrite=self.may_overwrite,
+                chunk_size=ledger.chunk_size,
+                **dict(zip(TERMS, np.moveaxis(ledger.sums, -1, 0), strict=True)),
+            )
+        self._saved_at = time.monotonic()
+
+    def remove(self) -> None:
+        """Deletes the files that a checkpoint writes, and the folder if nothing else is in it."""
+        for pattern in ("state.npz", "totals-*.npz", ".*.tmp"):
+            for path in self.folder.glob(pattern):
+                path.unlink(missing_ok=True)
+        if self.folder.is_dir() and not any(self.folder.iterdir()):
+            self.folder.rmdir()

@@ -1,0 +1,72 @@
+"""What a scheme is. Each one is an instance, in a file of its own in `schemes/`."""
+
+from collections.abc import Callable
+from dataclasses import dataclass, field
+from functools import partial
+from typing import NamedTuple, get_args
+
+import jax
+import jax.numpy as jnp
+
+from mutsic_jax.errors import require_one_of
+from mutsic_jax.power.budget import Budget, as_floats, link_budget
+from mutsic_jax.power.plan import Plan, to_allocation
+from mutsic_jax.problem.allocation import Allocation
+from mutsic_jax.problem.choices import Fallback
+from mutsic_jax.problem.link import Link
+
+Planner = Callable[[Budget, Fallback], Plan]
+
+SELF_INTERFERENCE = ("eta1", "eta2")
+SIC_SETTINGS = ("sic_margin_db", "sic_residual_db", "fallback")
+
+
+class Look(NamedTuple):
+    """A scheme's line in a plot. Markers and dashes differ, so that greyscale loses nothing."""
+
+    label: str
+    color: str  # from the Okabe-Ito palette
+    marker: str
+    linestyle: str
+    hollow: bool = False
+
+
+@dataclass(frozen=True)
+class Scheme:
+    """A way to run a link. Its name identifies it, also in the compile cache.
+
+    Attributes:
+        plan: The solver. Its `Plan` may say that the link is not feasible.
+        look: None leaves the choice to the plot.
+        bulk_plan: The same optimum without candidates that provably cannot win, if that is faster.
+        baseline: The scheme against which its SIC gain is measured.
+        family: Schemes of one family share work, so one program fills their rate tables.
+        ignores: Link fields, or `fallback`, that cannot change its answer. A sweep over one of
+            them solves it once.
+    """
+
+    name: str
+    plan: Planner = field(compare=False, repr=False)
+    look: Look | None = field(default=None, compare=False, repr=False)
+    bulk_plan: Planner | None = field(default=None, compare=False, repr=False)
+    baseline: str | None = field(default=None, compare=False, repr=False)
+    family: str | None = field(default=None, compare=False, repr=False)
+    ignores: tuple[str, ...] = field(default=(), compare=False, repr=False)
+
+    def decide(self, link: Link, budget: Budget, fallback: Fallback, *, bulk: bool = False) -> Plan:
+        """The plan for a link. No plan is feasible if the CU cannot reach its rate even alone."""
+        plan = ((bulk and self.bulk_plan) or self.plan)(budget, fallback)
+        return plan._replace(feasible=budget.feasible & plan.feasible)
+
+    def solve(self, link: Link, fallback: Fallback) -> Allocation:
+        """The allocation, in pure JAX. It broadcasts, and follows the link's floating type."""
+        require_one_of("fallback", fallback, get_args(Fallback))
+        return _solve(as_floats(link), self, fallback)
+
+
+@partial(jax.jit, static_argnames=("scheme", "fallback"))
+def _solve(link: Link, scheme: Scheme, fallback: Fallback) -> Allocation:
+    budget = link_budget(link)
+    allocation = to_allocation(link, budget, scheme.decide(link, budget, fallback))
+    shape = jnp.broadcast_shapes(*(field.shape for field in jax.tree.leaves(link)))
+    return Allocation(*(jnp.broadcast_to(field, shape) for field in allocation))

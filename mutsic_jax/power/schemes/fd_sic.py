@@ -1,0 +1,200 @@
+"""Full duplex with mutual SIC: the paper's constant-time method.
+
+Everything here is written for the first decoding order, in which the BS decodes m2, then m1, then
+the CU. The second order is the first with the devices swapped.
+"""
+
+from functools import partial
+
+import jax.numpy as jnp
+from jax import Array
+
+from mutsic_jax.power.budget import Budget
+from mutsic_jax.power.geometry import (
+    SIDE_1,
+    SIDE_2,
+    Candidate,
+    Peak,
+    Plane,
+    Point,
+    Region,
+    argmax,
+    crossing,
+)
+from mutsic_jax.power.numerics import ratio, select
+from mutsic_jax.power.plan import Plan, full_duplex_plan, takes_sic
+from mutsic_jax.power.pmc import all_pass, pmc2_plane, pmc4_plane
+from mutsic_jax.power.scheme import Look, Scheme
+from mutsic_jax.power.schemes import fd_nosic
+from mutsic_jax.problem.allocation import Allocation, Mode
+from mutsic_jax.problem.choices import Fallback
+from mutsic_jax.problem.link import Link
+from mutsic_jax.xla.vector_math import largest, smallest
+
+
+def pmc24_region(budget: Budget) -> Region:
+    """The space above PMC_{2,4}: at each (x, y), whichever of PL2 and PL4 is higher.
+
+    PMC1 and PMC3 cut it down to the slopes between the endpoints.
+    """
+    region = Region(budget, budget.residual, (pmc2_plane(budget), pmc4_plane(budget)))
+    return region._replace(slope_range=endpoints(region))
+
+
+def floors(region: Region) -> dict[str, Plane]:
+    """Every lower bound on z along the outer boundary."""
+    pl2, pl4, *cu_on_top = region.top_faces
+    bounds = {
+        "PMC2": pl2,
+        "PMC4": pl4,
+        "CU rate at P1max": region.cu_floor(SIDE_1),
+        "CU rate at P2max": region.cu_floor(SIDE_2),
+    }
+    if cu_on_top:  # only a residual makes the CU's need depend on x and y
+        bounds["CU rate at Pumax"] = cu_on_top[0]
+    return bounds
+
+
+def condition_tests(region: Region) -> dict[str, Array]:
+    """The load of each of the paper's conditions. SIC is possible if all are below 1.
+
+    PL1 and PL3 form a roof over z whose ridge is the line L3. Legal powers exist exactly when
+    every floor passes under the ridge, so a load is a floor's height where the ridge's is 1.
+    """
+    budget = region.budget
+    margin = budget.margin
+    m1_per_cu, m2_per_cu = margin, margin * (margin + 1)
+    if budget.residual is not None:
+        # What remains of m2 raises the power that m1 needs, which raises m2 in turn.
+        m2_per_cu = ratio(m2_per_cu, 1 - budget.residual * margin**2)
+        m1_per_cu = margin * (1 + budget.residual * m2_per_cu)
+    x = ratio(m1_per_cu * budget.cu_at_bs, budget.d1_at_bs)
+    y = ratio(m2_per_cu * budget.cu_at_bs, budget.d2_at_bs)
+    return {name: floor.at(x, y) for name, floor in floors(region).items()}
+
+
+def endpoints(region: Region) -> tuple[Array, Array]:
+    """The least slope that PMC1 allows (x_i, k_1, k_2), and the most that PMC3 does (s_i, j_2)."""
+    budget = region.budget
+    m1, m2, cu = budget.d1_at_bs, budget.d2_at_bs, budget.cu_at_bs
+    m2_left = 0.0 if budget.residual is None else budget.residual * m2
+    per_margin = 1 / budget.margin
+    m1_room, m2_room = m1 * per_margin, m2 * per_margin
+    # The floors as the BS hears them. There the CU's need is its target, whatever its gain, so
+    # those bounds are worked out once for a pair and not again for every CU.
+    heard = Region(budget._replace(z_min=budget.cu_target), region.leak)
+    at_bs = [Plane(cu * face.per_x, cu * face.per_y) for face in region.top_faces]
+    at_bs += [heard.cu_floor(SIDE_1), heard.cu_floor(SIDE_2)]
+    lowest = largest(*(ratio(m1 + floor.per_x, m2_room - floor.per_y) for floor in at_bs))
+    highest = smallest(*(ratio(m1_room - floor.per_x, m2_left + floor.per_y) for floor in at_bs))
+    return lowest, highest
+
+
+def quadratic_roots(region: Region) -> dict[str, Candidate]:
+    """Where the rate peaks on the side S_U, under PL2 and under PL4."""
+    pl2, pl4 = region.pmcs
+    return {"sol_1": Peak(pl2, pl2), "sol_1'": Peak(pl4, pl4)}
+
+
+def residual_candidates(region: Region) -> dict[str, Candidate]:
+    """The further creases and peaks that appear once the CU's power enters the D2D rate."""
+    pl2, pl4, top = region.top_faces
+    pmcs = {"PL2": pl2, "PL4": pl4}
+    slopes: dict[str, Candidate] = {}
+    for side_name, side in {"S1": SIDE_1, "S2": SIDE_2, "SU": top}.items():
+        cu_floor = top if side is top else region.cu_floor(side)
+        slopes[f"peak on {side_name}, CU rate"] = Peak(side, cu_floor)
+        for pmc_name, pmc in pmcs.items():
+            slopes[f"crease on {side_name}, CU rate and {pmc_name}"] = crossing(cu_floor, pmc)
+            if side is not top:
+                slopes[f"peak on {side_name}, {pmc_name}"] = Peak(side, pmc)
+    return slopes
+
+
+def candidates(region: Region, *, with_roots: bool = True) -> dict[str, Candidate]:
+    """The paper's seven points, and thirteen more if cancellation leaves a residual.
+
+    Args:
+        region: The link's `pmc24_region`.
+        with_roots: False drops the two roots under perfect cancellation, where they cannot win.
+    """
+    assert region.slope_range is not None
+    points: dict[str, Candidate] = {
+        "x_i": region.slope_range[0],
+        "s_i": region.slope_range[1],
+        "w_4": region.end_of_side_1(),
+        "w_5": region.start_of_side_2(),
+        "i": crossing(*region.pmcs),
+    }
+    if with_roots or region.leak is not None:
+        points |= quadratic_roots(region)
+    if region.leak is not None:
+        points |= residual_candidates(region)
+    return points
+
+
+def first_order(budget: Budget, *, with_roots: bool = True) -> Point:
+    """The best point when the BS decodes m2 first. Its merit is -1 if there is none."""
+    region = pmc24_region(budget)
+    best = region.best_point(candidates(region, with_roots=with_roots).values())
+    possible = all_pass(condition_tests(region).values())
+    return best._replace(merit=jnp.where(possible, best.merit, -1.0))
+
+
+def plan(budget: Budget, fallback: Fallback, *, with_roots: bool = True) -> Plan:
+    """The better decoding order, or FD-NoSIC as the fall-back rule says."""
+    m2_first = first_order(budget, with_roots=with_roots)
+    m1_first = first_order(budget.swapped(), with_roots=with_roots).swapped()
+    best = argmax([m2_first, m1_first])
+    order = jnp.where(
+        m1_first.merit > m2_first.merit, Mode.SIC_M1_FIRST.value, Mode.SIC_M2_FIRST.value
+    )
+    with_sic = full_duplex_plan(best._replace(merit=jnp.abs(best.merit)), order)
+    without = fd_nosic.plan(budget, fallback)
+    return select(
+        takes_sic(best.merit >= 0, with_sic.nats, without.nats, fallback), with_sic, without
+    )
+
+
+SCHEME = Scheme(
+    "fd_sic",
+    plan,
+    Look("FD-SIC", "#0072B2", "o", "-"),
+    bulk_plan=partial(plan, with_roots=False),
+    baseline="fd_nosic",
+    family="fd",
+)
+
+
+def fd_sic(link: Link, fallback: Fallback = "infeasible") -> Allocation:
+    """Full duplex with mutual SIC: the BS cancels both devices, and both cancel the CU.
+
+    Each cancelled message must be the strongest that its receiver hears; these are the power
+    multiplexing conditions (PMCs). With the margin k and the residual e as linear ratios, and the
+    BS decoding d2 first, over the powers P1, P2 and Pu of d1, d2 and the CU:
+
+        maximise    bandwidth * (log2(1 + P2 h_d / (eta1 P1 + e Pu h_d1_u + noise))
+                               + log2(1 + P1 h_d / (eta2 P2 + e Pu h_d2_u + noise)))
+        subject to  bandwidth * log2(1 + Pu h_b_u / (e (P1 h_b_d1 + P2 h_b_d2) + noise))
+                        >= cu_rate_min
+                    P2 h_b_d2 >= k (P1 h_b_d1 + Pu h_b_u)       (PMC1)
+                    Pu h_d1_u >= k (P2 h_d + P1 eta1)           (PMC2)
+                    P1 h_b_d1 >= k (Pu h_b_u + e P2 h_b_d2)     (PMC3)
+                    Pu h_d2_u >= k (P1 h_d + P2 eta2)           (PMC4)
+                    0 <= P1 <= p1_max,  0 <= P2 <= p2_max,  0 <= Pu <= pu_max
+
+    The other decoding order swaps the devices. The better of the two is returned.
+
+    Args:
+        link: The link or links.
+        fallback: When the link is run as in `fd_nosic`: where SIC is `infeasible`, which is the
+            paper's rule, or also wherever that is `best`.
+
+    Example:
+        >>> link = Link(h_d=1e-8, h_b_d1=1e-9, h_b_d2=1e-8, h_d1_u=1e-8, h_d2_u=1e-8, h_b_u=1e-11,
+        ...             eta1=1e-11, eta2=1e-11, noise=1e-15, p1_max=0.25, p2_max=0.25, pu_max=0.25,
+        ...             cu_rate_min=1.5e6, bandwidth=312.5e3)
+        >>> round(float(fd_sic(link).rate) / 1e6, 2)
+        6.39
+    """
+    return SCHEME.solve(link, fallback)

@@ -1,0 +1,68 @@
+"""Half duplex with mutual SIC. Each slot falls back to no SIC on its own."""
+
+import jax.numpy as jnp
+from jax import Array
+
+from mutsic_jax.power.budget import Budget
+from mutsic_jax.power.geometry import SIDE_1, Point, Region
+from mutsic_jax.power.numerics import ratio, select
+from mutsic_jax.power.plan import Plan, half_duplex_plan, takes_sic
+from mutsic_jax.power.pmc import all_pass, pmc4_plane
+from mutsic_jax.power.scheme import SELF_INTERFERENCE, Look, Scheme
+from mutsic_jax.power.schemes import hd_nosic
+from mutsic_jax.problem.allocation import Allocation, Mode
+from mutsic_jax.problem.choices import Fallback
+from mutsic_jax.problem.link import Link
+
+
+def slot(budget: Budget, fallback: Fallback) -> tuple[Point, Array]:
+    """The optimum while d1 alone sends, and whether it uses SIC. Swap the budget for d2."""
+    region = Region(budget, budget.residual, (pmc4_plane(budget),))
+    # PMC3 caps z at a multiple of x. Every lower bound on z has to pass under that cap.
+    x_per_z = budget.margin * ratio(budget.cu_at_bs, budget.d1_at_bs)
+    floors = (*region.top_faces, region.cu_floor(SIDE_1))
+    possible = all_pass(floor.per_x * x_per_z for floor in floors)
+    with_sic, without = region.one_way_point(), hd_nosic.slot(budget)
+    sic = takes_sic(possible, with_sic.merit, without.merit, fallback)
+    return select(sic, with_sic, without), sic
+
+
+def plan(budget: Budget, fallback: Fallback) -> Plan:
+    """The optimum of both slots."""
+    (slot1, sic1), (slot2, sic2) = slot(budget, fallback), slot(budget.swapped(), fallback)
+    mode = jnp.where(
+        sic1,
+        jnp.where(sic2, Mode.SIC_BOTH_SLOTS.value, Mode.SIC_SLOT1.value),
+        jnp.where(sic2, Mode.SIC_SLOT2.value, Mode.NO_SIC.value),
+    )
+    return half_duplex_plan(slot1, slot2, mode)
+
+
+SCHEME = Scheme(
+    "hd_sic",
+    plan,
+    Look("HD-SIC", "#D55E00", "^", "-."),
+    baseline="hd_nosic",
+    family="hd",
+    ignores=SELF_INTERFERENCE,
+)
+
+
+def hd_sic(link: Link, fallback: Fallback = "infeasible") -> Allocation:
+    """Half duplex with mutual SIC: the BS cancels the sender, and the other device cancels the CU.
+
+    With the margin k and the residual e as linear ratios, the problem of the slot in which d1
+    sends at power P1 and the CU at Pu is this. The other slot's is its mirror.
+
+        maximise    bandwidth / 2 * log2(1 + P1 h_d / (e Pu h_d2_u + noise))
+        subject to  bandwidth * log2(1 + Pu h_b_u / (e P1 h_b_d1 + noise)) >= cu_rate_min
+                    P1 h_b_d1 >= k Pu h_b_u     (PMC3)
+                    Pu h_d2_u >= k P1 h_d       (PMC4)
+                    0 <= P1 <= p1_max,  0 <= Pu <= pu_max
+
+    Args:
+        link: The link or links.
+        fallback: When a slot is run as in `hd_nosic`: where SIC is `infeasible`, which is the
+            paper's rule, or also wherever that is `best`.
+    """
+    return SCHEME.solve(link, fallback)

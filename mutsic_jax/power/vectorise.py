@@ -1,0 +1,32 @@
+"""Lifts a function of one link over the axes of many."""
+
+from collections.abc import Callable, Sequence
+from typing import Any
+
+import jax
+import numpy as np
+
+from mutsic_jax.problem.link import Link
+
+
+def link_shape(link: Link) -> tuple[int, ...]:
+    """The shape to which the link's fields broadcast."""
+    return np.broadcast_shapes(*map(np.shape, jax.tree.leaves(link)))
+
+
+def over_links(solve: Callable[[Link], Any], links: Link) -> Any:
+    """One `vmap` an axis, never copying a shared field. A field has every axis, or none."""
+    import chex  # here, so that a start from the compile cache does not wait for it
+
+    shape = link_shape(links)
+    chex.assert_rank(jax.tree.leaves(links), {0, len(shape)})
+
+    def lift(link: Link, sizes: Sequence[int]) -> Any:
+        if not sizes:
+            return solve(link)
+        size = sizes[0]
+        axes = jax.tree.map(lambda field: 0 if field.shape[:1] == (size,) else None, link)
+        link = jax.tree.map(lambda f: f[0] if f.shape[:1] not in ((), (size,)) else f, link)
+        return jax.vmap(lambda inner: lift(inner, sizes[1:]), (axes,), axis_size=size)(link)
+
+    return lift(links, shape)

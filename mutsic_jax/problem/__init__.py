@@ -1,0 +1,1 @@
+"""The problem's types, units and names. Loads without JAX or NumPy."""

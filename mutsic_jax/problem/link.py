@@ -1,0 +1,157 @@
+"""The problem posed for one D2D pair on one CU's channel.
+
+`Link` is also the table of link fields: the readers, the flags and the docs follow its rows.
+"""
+
+import math
+from typing import Annotated, NamedTuple
+
+from mutsic_jax.problem.fields import Check, Flag, LinkField, between, positive
+from mutsic_jax.problem.shapes import AnyArray, PerLink
+from mutsic_jax.problem.units import BITS_PER_SECOND, DECIBELS, HERTZ, RATIO, WATTS
+
+_D1, _D2, _CU = ("p1_max",), ("p2_max",), ("pu_max",)
+_POWER_DBM = {"ge": -100, "le": 100}
+
+
+def _self_interference(sender: tuple[str], paper: str) -> LinkField:
+    return LinkField(
+        "Share of a device's own power that it still hears after cancelling it.",
+        RATIO,
+        "D",
+        Flag("eta_db", -110.0, {"le": 0, "allow_inf_nan": True}),
+        checks=(
+            Check(
+                lambda eta: eta > 1, "is above 0 dB; a cancellation of 110 dB is -110 dB, or 1e-11"
+            ),
+        ),
+        senders=sender,
+        shorthand="eta",
+        paper=paper,
+    )
+
+
+class Link(NamedTuple):
+    """One D2D pair (d1, d2) sharing the uplink channel of one cellular user (CU, u) to the BS (b).
+
+    Fields broadcast against each other, so one `Link` can hold any number of links.
+
+    Attributes:
+    """
+
+    h_d: Annotated[
+        PerLink,
+        LinkField("Power gain between d1 and d2.", RATIO, "D", senders=_D1 + _D2, paper="h_d"),
+    ]
+    h_b_d1: Annotated[
+        PerLink, LinkField("Gain from d1 to the BS.", RATIO, "D", senders=_D1, paper="h_{b,d1}")
+    ]
+    h_b_d2: Annotated[
+        PerLink, LinkField("Gain from d2 to the BS.", RATIO, "D", senders=_D2, paper="h_{b,d2}")
+    ]
+    h_d1_u: Annotated[
+        PerLink, LinkField("Gain from the CU to d1.", RATIO, "DK", senders=_CU, paper="h_{d1,u}")
+    ]
+    h_d2_u: Annotated[
+        PerLink, LinkField("Gain from the CU to d2.", RATIO, "DK", senders=_CU, paper="h_{d2,u}")
+    ]
+    h_b_u: Annotated[
+        PerLink, LinkField("Gain from the CU to the BS.", RATIO, "K", senders=_CU, paper="h_{b,u}")
+    ]
+    eta1: Annotated[PerLink, _self_interference(_D1, "\u03b71")]
+    eta2: Annotated[PerLink, _self_interference(_D2, "\u03b72")]
+    noise: Annotated[
+        PerLink,
+        LinkField(
+            "Noise power in one channel.",
+            WATTS,
+            "D or K",
+            Flag("noise_dbm", -119.0, {"ge": -250, "le": 100}, optional=True),
+            checks=(positive("noise"),),
+            paper="\u03c3\u00b2",
+        ),
+    ]
+    p1_max: Annotated[
+        PerLink,
+        LinkField(
+            "Power limit of d1.", WATTS, "D", Flag("p1_max_dbm", 24.0, _POWER_DBM), paper="P_{1,M}"
+        ),
+    ]
+    p2_max: Annotated[
+        PerLink,
+        LinkField(
+            "Power limit of d2.", WATTS, "D", Flag("p2_max_dbm", 24.0, _POWER_DBM), paper="P_{2,M}"
+        ),
+    ]
+    pu_max: Annotated[
+        PerLink,
+        LinkField(
+            "Power limit of a CU.",
+            WATTS,
+            "K",
+            Flag("pu_max_dbm", 24.0, _POWER_DBM),
+            paper="P_{u,M}",
+        ),
+    ]
+    cu_rate_min: Annotated[
+        PerLink,
+        LinkField(
+            "Rate that a CU must keep.",
+            BITS_PER_SECOND,
+            "K",
+            Flag("cu_rate_min_mbps", 1.5, {"ge": 0, "le": 1e6}),
+            paper="R_{u,min}",
+        ),
+    ]
+    bandwidth: Annotated[
+        PerLink,
+        LinkField(
+            "Width of one channel.",
+            HERTZ,
+            "K",
+            Flag("bandwidth_hz", 312_500.0, {"gt": 0, "le": 1e12}),
+            checks=(positive("bandwidth"),),
+            paper="B",
+        ),
+    ]
+    sic_margin_db: Annotated[
+        PerLink,
+        LinkField(
+            "How far a message must exceed the rest to be cancelled. Unset is 0 dB.",
+            DECIBELS,
+            "D or K",
+            Flag("sic_margin_db", 0.0, {"ge": 0, "le": 100}),
+            checks=(between(0, 100, "dB"),),
+        ),
+    ] = None
+    sic_residual_db: Annotated[
+        PerLink,
+        LinkField(
+            "What remains of a cancelled message. Unset or -inf is perfect, and unset is fastest.",
+            DECIBELS,
+            "D or K",
+            Flag("sic_residual_db", None, {"lt": 0, "allow_inf_nan": True}),
+            checks=(Check(lambda db: db >= 0, "must be below 0 dB; leave it empty if perfect"),),
+            neutral=-math.inf,
+        ),
+    ] = None
+
+
+LINK_FIELDS: dict[str, LinkField] = {
+    name: hint.__metadata__[-1] for name, hint in Link.__annotations__.items()
+}
+Link.__doc__ = (Link.__doc__ or "").rstrip() + "".join(
+    f"\n        {name} ({field.unit.symbol}): {field.meaning}"
+    for name, field in LINK_FIELDS.items()
+)
+
+
+class Gains(NamedTuple):
+    """Linear power gains of a cell with D pairs and K CUs, or of R such cells. See `Link`."""
+
+    h_d: Annotated[AnyArray, "*R D"]
+    h_b_d1: Annotated[AnyArray, "*R D"]
+    h_b_d2: Annotated[AnyArray, "*R D"]
+    h_d1_u: Annotated[AnyArray, "*R D K"]
+    h_d2_u: Annotated[AnyArray, "*R D K"]
+    h_b_u: Annotated[AnyArray, "*R K"]

@@ -1,0 +1,146 @@
+"""Turns named numbers into a `Link` in its own units, refusing the usual unit mistakes."""
+
+import warnings
+from collections.abc import Callable, Mapping
+from typing import Any, NamedTuple
+
+import numpy as np
+from numpy.typing import NDArray
+
+from mutsic_jax.errors import InputError, InputWarning
+from mutsic_jax.problem.choices import MAX_SNR_DB
+from mutsic_jax.problem.fields import LinkField, between
+from mutsic_jax.problem.link import LINK_FIELDS, Link
+from mutsic_jax.problem.units import (
+    DBM_PER_HERTZ,
+    DECIBELS,
+    RATIO,
+    WATTS,
+    db_to_linear,
+    noise_from_density_w,
+)
+from mutsic_jax.reading.names import Vocabulary
+from mutsic_jax.settings.radio import RadioSettings
+
+# What a file may hold, under names that still lack their unit's ending.
+QUANTITIES: dict[str, LinkField] = {
+    **{field.stem(name): field for name, field in LINK_FIELDS.items()},
+    **{field.shorthand: field for field in LINK_FIELDS.values() if field.shorthand},
+    "noise_density": LinkField("Instead of the noise power.", DBM_PER_HERTZ, "D or K"),
+    "noise_figure": LinkField(
+        "Added to the noise density.", DECIBELS, "D or K", checks=(between(0, 100, "dB"),)
+    ),
+}
+LINK_NUMBERS: Vocabulary = {name: tuple(field.unit.convert) for name, field in QUANTITIES.items()}
+REQUIRED = tuple(field.stem(name) for name, field in LINK_FIELDS.items() if field.flag is None)
+EMPTY_CELLS = {name: f.neutral for name, f in QUANTITIES.items() if not np.isnan(f.neutral)}
+
+
+class Column(NamedTuple):
+    """The numbers under one name.
+
+    Attributes:
+        values: As they were written.
+        unit: The name's ending, or None for a field of a `Link`, whose unit is fixed.
+        where: Words that name the file and the column, and the entry at a flat index if given.
+    """
+
+    values: NDArray[np.float64]
+    unit: str | None
+    where: Callable[[int | None], str]
+
+    def refuse(self, bad: Any, problem: str) -> None:
+        """Raises at the first entry that is bad, if any is."""
+        if np.any(bad):
+            index = int(np.argmax(bad))
+            raise InputError(f"{self.where(index)}: {self.values.flat[index]:g} {problem}")
+
+
+def _judge_gain(quantity: str, column: Column, linear: NDArray[np.float64]) -> None:
+    if not column.unit and (linear > 1).any():
+        warnings.warn(
+            f"{column.where(None)}: a linear gain is above 1, which is right only if gains and "
+            "noise were scaled together",
+            InputWarning,
+            stacklevel=2,
+        )
+    elif column.unit and np.mean(linear > 1) > 0.5:
+        sign, other = ("positive", "_loss_db") if column.unit == "_db" else ("negative", "_db")
+        kind = "losses" if column.unit == "_db" else "gains"
+        raise InputError(
+            f"{column.where(None)}: most values are {sign}, so these look like {kind}; "
+            f"call it {quantity}{other}"
+        )
+
+
+def _why_not_negative(quantity: str, column: Column) -> str:
+    unit = QUANTITIES[quantity].unit
+    problem = "is a negative linear gain" if unit is RATIO else "is negative"
+    if unit is not RATIO and unit is not WATTS:
+        return problem
+    level = "dB" if unit is RATIO else "dBm"
+    cure = "convert it" if column.unit is None else f"call it {quantity}_{level.lower()}"
+    return f"{problem}; if it is in {level}, {cure}"
+
+
+def convert(quantity: str, column: Column) -> NDArray[np.float64]:
+    """A column's checked values, in the quantity's own unit."""
+    field, values = QUANTITIES[quantity], column.values
+    column.refuse(np.isnan(values), "is not a number")
+    if column.unit is not None:
+        with np.errstate(over="ignore"):
+            values = np.asarray(field.unit.convert[column.unit](values))
+    in_decibels = field.unit.symbol.startswith("dB")
+    if not in_decibels:
+        column.refuse(values < 0, _why_not_negative(quantity, column))
+    for check in field.checks:
+        column.refuse(check.is_bad(values), check.problem)
+    if field.senders:
+        _judge_gain(quantity, column, values)
+    infinite = np.isinf(values) & (values != field.neutral)
+    column.refuse(infinite, "is not finite" if in_decibels else "is too large")
+    return values
+
+
+def build_link(
+    source: str, given: Mapping[str, NDArray[np.float64]], settings: RadioSettings
+) -> Link:
+    """A link from converted quantities that broadcast together. Settings fill in the rest."""
+
+    def refuse_both(one: str | None, other: str) -> None:
+        if one in given and other in given:
+            raise InputError(f"{source}: {one} is given twice, also as {other}; keep one")
+
+    fields: dict[str, Any] = settings.link_fields()
+    for name, field in LINK_FIELDS.items():
+        refuse_both(field.shorthand, field.stem(name))
+        values = given.get(field.stem(name), given.get(field.shorthand or ""))
+        if values is not None:
+            fields[name] = None if np.all(values == field.neutral) else values
+    refuse_both("noise", "noise_density")
+    density = given.get(
+        "noise_density", None if "noise" in given else settings.noise_density_dbm_hz
+    )
+    if density is not None:
+        figure_db = given.get("noise_figure", settings.noise_figure_db)
+        with np.errstate(over="ignore"):
+            fields["noise"] = noise_from_density_w(density, figure_db, fields["bandwidth"])
+    elif "noise_figure" in given:
+        raise InputError(f"{source}: noise_figure_db needs noise_density_dbm_hz beside it")
+    link = Link(
+        **{name: value if value is None else np.asarray(value) for name, value in fields.items()}
+    )
+    _check_snr(source, link)
+    return link
+
+
+def _check_snr(source: str, link: Link) -> None:
+    for gain, field in LINK_FIELDS.items():
+        for power in field.senders:
+            with np.errstate(all="ignore"):
+                snr = getattr(link, power) / link.noise * getattr(link, gain)
+            if not np.all(snr <= db_to_linear(MAX_SNR_DB)):
+                raise InputError(
+                    f"{source}: {gain} x {power} / noise passes the limit of {MAX_SNR_DB} dB; "
+                    "check their units"
+                )

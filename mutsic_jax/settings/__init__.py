@@ -1,0 +1,1 @@
+"""`Scenario` and `Study`: every setting's name, default, range and help. Loads without JAX."""

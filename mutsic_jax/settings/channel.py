@@ -1,0 +1,88 @@
+"""The settings of the built-in channel: where terminals stand, and how signals travel."""
+
+import math
+from typing import Annotated, Literal, Self
+
+from pydantic import Field, model_validator
+
+from mutsic_jax.errors import SettingError
+from mutsic_jax.problem.choices import MAX_TERMINALS
+from mutsic_jax.settings.base import Settings
+
+# Each name has an entry in channel/path_loss.py, or in channel/fading.py.
+BsModel = Literal["log_distance", "log_distance_148", "uma", "umi"]
+TerminalModel = Literal[BsModel, "d2d_outdoor"]
+Fading = Literal["none", "rayleigh", "rician", "nakagami"]
+
+_Count = Annotated[int, Field(ge=1, le=MAX_TERMINALS)]
+_LossDb = Annotated[float, Field(ge=0, le=300)]
+_Exponent = Annotated[float, Field(ge=0, le=10)]
+_LengthM = Annotated[float, Field(gt=0, le=1e5)]
+
+# The bands for which the TR 36.843 formula was checked.
+_D2D_BANDS_GHZ = ((0.758, 0.798), (1.92, 2.17))
+
+
+class PropagationSettings(Settings):
+    """How positions become gains."""
+
+    bs_model: BsModel = Field(default="log_distance", description="Path loss of links to the BS.")
+    terminal_model: TerminalModel = Field(
+        default="log_distance", description="Path loss between terminals."
+    )
+    bs_loss_1km_db: _LossDb = Field(
+        default=128.1, description="For log_distance: loss at 1 km to the BS."
+    )
+    bs_loss_exponent: _Exponent = Field(
+        default=3.76, description="For log_distance: exponent to the BS."
+    )
+    terminal_loss_1km_db: _LossDb = Field(default=128.1, description="The same between terminals.")
+    terminal_loss_exponent: _Exponent = Field(
+        default=3.76, description="The same between terminals."
+    )
+    shadowing_db: Annotated[float, Field(ge=0, le=30)] | None = Field(
+        default=None, description="Standard deviation of shadowing. Unset is each model's own."
+    )
+    carrier_ghz: float = Field(
+        default=2.0, ge=0.5, le=100, description="Carrier of the 3GPP models."
+    )
+    bs_fading: Fading = Field(default="none", description="Fading of links to the BS.")
+    terminal_fading: Fading = Field(default="none", description="Fading between terminals.")
+    rician_k_db: float = Field(
+        default=9.0, ge=-100, le=100, description="K-factor of Rician fading."
+    )
+    nakagami_m: float = Field(default=2.0, ge=0.5, le=1000, description="Shape of Nakagami fading.")
+
+    @model_validator(mode="after")
+    def _carrier_in_band(self) -> Self:
+        in_band = any(low <= self.carrier_ghz <= high for low, high in _D2D_BANDS_GHZ)
+        if self.terminal_model == "d2d_outdoor" and not in_band:
+            bands = " or ".join(f"{low} to {high}" for low, high in _D2D_BANDS_GHZ)
+            raise SettingError("carrier_ghz", f"d2d_outdoor needs {bands} GHz")
+        return self
+
+
+class LayoutSettings(Settings):
+    """How a random cell is laid out."""
+
+    pairs: _Count = Field(default=5, description="Number of D2D pairs, D.")
+    cus: _Count = Field(default=20, description="Number of cellular users, K.")
+    cell_shape: Literal["hexagon", "circle"] = Field(
+        default="hexagon", description="Shape of the cell."
+    )
+    cell_radius_m: _LengthM = Field(
+        default=300.0, description="From the BS to the cell's farthest point."
+    )
+    d_max_m: _LengthM = Field(default=100.0, description="Greatest distance within a pair.")
+    partner: Literal["uniform_distance", "uniform_area", "fixed_distance"] = Field(
+        default="uniform_distance", description="Where a pair's second device stands, given d_max."
+    )
+
+    @model_validator(mode="after")
+    def _partner_fits(self) -> Self:
+        room_m = self.cell_radius_m * (1 if self.cell_shape == "circle" else math.sqrt(3) / 2)
+        if self.partner == "fixed_distance" and self.d_max_m > room_m:
+            raise SettingError(
+                "d_max_m", f"a fixed distance must fit the cell's inner radius, {room_m:.1f} m"
+            )
+        return self

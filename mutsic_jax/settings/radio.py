@@ -1,0 +1,90 @@
+"""The settings of a link's radios. Most are rows of the table of link fields."""
+
+from typing import TYPE_CHECKING, Annotated, Any, Self
+
+from pydantic import Field, create_model, model_validator
+
+from mutsic_jax.errors import SettingError
+from mutsic_jax.problem.choices import MAX_SNR_DB, Fallback
+from mutsic_jax.problem.link import LINK_FIELDS
+from mutsic_jax.problem.units import dbm_to_w, noise_from_density_w
+from mutsic_jax.settings.base import Settings
+
+
+def _link_flags() -> dict[str, Any]:
+    definitions = {}
+    for field in LINK_FIELDS.values():
+        if flag := field.flag:
+            limits: dict[str, Any] = dict(flag.limits)
+            number: Any = Annotated[float, Field(**limits)]
+            definitions[flag.name] = (
+                number | None if flag.optional or flag.default is None else number,
+                Field(default=flag.default, description=field.meaning),
+            )
+    return definitions
+
+
+if TYPE_CHECKING:
+
+    class _LinkFlags(Settings):
+        def __getattr__(self, name: str) -> Any: ...
+
+else:
+    _LinkFlags = create_model("_LinkFlags", __base__=Settings, **_link_flags())
+
+
+class RadioSettings(_LinkFlags):
+    """What the power allocation of one link needs besides its gains."""
+
+    noise_density_dbm_hz: Annotated[float, Field(ge=-250, le=0)] | None = Field(
+        default=None, description="Noise density, instead of the noise power."
+    )
+    noise_figure_db: float = Field(
+        default=0.0, ge=0, le=100, description="Added to the noise density."
+    )
+    fallback: Fallback = Field(
+        default="infeasible",
+        description="Drop SIC only where infeasible, or wherever that is best.",
+    )
+
+    @model_validator(mode="before")
+    @classmethod
+    def _density_replaces_noise(cls, settings: Any) -> Any:
+        if isinstance(settings, dict) and settings.get("noise_density_dbm_hz") is not None:
+            return {"noise_dbm": None} | settings
+        return settings
+
+    @model_validator(mode="after")
+    def _one_noise(self) -> Self:
+        if (self.noise_dbm is None) == (self.noise_density_dbm_hz is None):
+            raise SettingError("noise_dbm", "give the noise once, as a power or as a density")
+        if self.noise_figure_db and self.noise_density_dbm_hz is None:
+            raise SettingError(
+                "noise_figure_db", "needs a noise density; a noise power includes it"
+            )
+        if not self.noise_is_within(MAX_SNR_DB):
+            raise SettingError("noise_dbm", f"is more than {MAX_SNR_DB} dB below a power limit")
+        return self
+
+    @property
+    def noise_w(self) -> float:
+        """The noise power, whichever way it was given."""
+        if self.noise_density_dbm_hz is None:
+            return dbm_to_w(self.noise_dbm)
+        return noise_from_density_w(
+            self.noise_density_dbm_hz, self.noise_figure_db, self.bandwidth_hz
+        )
+
+    def noise_is_within(self, range_db: float) -> bool:
+        """Whether the noise is at most this far below every power limit."""
+        power_dbm = max(self.p1_max_dbm, self.p2_max_dbm, self.pu_max_dbm)
+        return dbm_to_w(power_dbm - range_db) <= self.noise_w
+
+    def link_fields(self) -> dict[str, float | None]:
+        """Every field of a `Link` but the gains."""
+        fields = {
+            name: field.from_flag(getattr(self, field.flag.name))
+            for name, field in LINK_FIELDS.items()
+            if field.flag is not None
+        }
+        return fields | {"noise": self.noise_w}

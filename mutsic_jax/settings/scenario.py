@@ -1,0 +1,31 @@
+"""Every setting of the model, in one object."""
+
+from typing import Any
+
+from pydantic import Field
+
+from mutsic_jax.problem.choices import Rule
+from mutsic_jax.settings.channel import LayoutSettings, PropagationSettings
+from mutsic_jax.settings.radio import RadioSettings
+
+
+class CellSettings(PropagationSettings, RadioSettings):
+    """What allocating a given cell needs."""
+
+    assignment: Rule = Field(default="optimal", description="How pairs are matched to CUs.")
+
+
+class Scenario(CellSettings, LayoutSettings):
+    """A random cell and its radios. The defaults are the paper's, or inferred from its figures.
+
+    Field names are also the keys of a study file and, with dashes, the command line's flags.
+
+    Example:
+        >>> Scenario(pairs=8, eta_db=-130).cus
+        20
+    """
+
+    def replace(self, **changes: Any) -> "Scenario":
+        """A checked copy with some settings changed."""
+        kept = self.model_dump(exclude_defaults=True)
+        return Scenario(**kept | changes)

@@ -1,0 +1,123 @@
+"""A study: a scenario, the axes along which it varies, and how to sample it. Loads without JAX."""
+
+import itertools
+import math
+from collections.abc import Iterable, Mapping
+from typing import Annotated, Any, Literal, Self
+
+from pydantic import Field, field_validator, model_validator
+
+from mutsic_jax.errors import SettingError, nearest
+from mutsic_jax.problem.choices import PAPER_SCHEMES, Precision, SchemeName
+from mutsic_jax.settings.base import Settings
+from mutsic_jax.settings.scenario import Scenario
+
+Seed = Annotated[int, Field(ge=0, lt=2**63)]
+
+MAX_REALIZATIONS = 4_000_000_000  # a realization's index is a 32-bit counter
+MAX_POINTS = 100_000
+MAX_KEPT_TOTALS = 250_000_000  # 2 GB
+
+
+class SchemeChoice(Settings):
+    """Which schemes to run."""
+
+    schemes: tuple[SchemeName, ...] = Field(default=PAPER_SCHEMES, description="Schemes to run.")
+
+    @field_validator("schemes", mode="before")
+    @classmethod
+    def _one_or_many(cls, schemes: Any) -> Any:
+        return (schemes,) if isinstance(schemes, str) else schemes
+
+    @field_validator("schemes")
+    @classmethod
+    def _distinct(cls, schemes: tuple[SchemeName, ...]) -> tuple[SchemeName, ...]:
+        if not schemes:
+            raise ValueError("name at least one scheme")
+        return tuple(dict.fromkeys(schemes))
+
+
+class Seeded(SchemeChoice):
+    """Schemes, and the seed of whatever is drawn."""
+
+    seed: Seed = Field(default=0, description="Seed of the random draws.")
+
+
+class Sampling(Seeded):
+    """How a Monte Carlo is run."""
+
+    realizations: int = Field(default=1000, ge=1, le=MAX_REALIZATIONS, description="Cells to draw.")
+    precision: Precision = Field(
+        default="mixed", description="mixed matches on float32 tables, then solves in float64."
+    )
+
+
+class Study(Sampling):
+    """A Monte Carlo at every point of a grid. Its fields are the keys of a study file.
+
+    Attributes:
+        scenario: The settings that all points share.
+        sweep: For each swept setting, its values.
+        keep_totals: Whether to keep each realization's total throughput.
+    """
+
+    format_version: Literal[1] = 1
+    scenario: Scenario = Field(default_factory=Scenario)
+    sweep: dict[str, tuple[Any, ...]] = Field(default_factory=dict)
+    keep_totals: bool = False
+
+    @classmethod
+    def nearest_key(cls, name: str) -> str:
+        """Also looks among the scenario's keys, which are easily put at the wrong level."""
+        key = str(nearest(name.lower(), [*cls.model_fields, *Scenario.model_fields]))
+        return key if key in cls.model_fields else f"{key}, under [scenario] or [sweep]"
+
+    @field_validator("sweep", mode="before")
+    @classmethod
+    def _plain_axes(cls, axes: Any) -> Any:
+        if not isinstance(axes, Mapping):
+            return axes
+        plain = {}
+        for name, values in axes.items():
+            if isinstance(values, str | Mapping) or not isinstance(values, Iterable):
+                raise SettingError(name, "must be a list of values")
+            plain[name] = tuple(values.tolist() if hasattr(values, "tolist") else values)
+        return plain
+
+    @model_validator(mode="after")
+    def _check_grid(self) -> Self:
+        points = math.prod(self.shape)
+        if points > MAX_POINTS:
+            raise SettingError("sweep", f"has {points:,} points; the limit is {MAX_POINTS:,}")
+        totals = points * len(self.schemes) * self.realizations
+        if self.keep_totals and totals > MAX_KEPT_TOTALS:
+            raise SettingError(
+                "keep_totals", f"would keep {totals:,} totals; the limit is {MAX_KEPT_TOTALS:,}"
+            )
+        for name, values in self.sweep.items():
+            if not values or None in values:
+                raise SettingError(f"sweep.{name}", "needs values, and None is not one")
+        try:
+            scenarios = self.points()
+        except SettingError as error:
+            table = (
+                "scenario" if error.name in Scenario.model_fields.keys() - self.sweep else "sweep"
+            )
+            raise SettingError(f"{table}.{error.name}", error.problem) from None
+        for axis, name in enumerate(self.sweep):
+            stride, size = math.prod(self.shape[axis + 1 :]), self.shape[axis]
+            # As the scenario holds them, so that an axis has one type.
+            self.sweep[name] = tuple(getattr(scenarios[i * stride], name) for i in range(size))
+            if len(set(self.sweep[name])) < size:
+                raise SettingError(f"sweep.{name}", "holds a value twice")
+        return self
+
+    @property
+    def shape(self) -> tuple[int, ...]:
+        """The length of each axis."""
+        return tuple(len(values) for values in self.sweep.values())
+
+    def points(self) -> list[Scenario]:
+        """The scenario at each point, the last axis varying fastest."""
+        grid = itertools.product(*self.sweep.values())
+        return [self.scenario.replace(**dict(zip(self.sweep, at, strict=True))) for at in grid]

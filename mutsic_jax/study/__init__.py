@@ -1,1 +1,0 @@
-"""Scenarios, Monte Carlo and sweeps."""

@@ -1,0 +1,1 @@
+"""Compiling, the compile cache, and every work-around for the compiler."""

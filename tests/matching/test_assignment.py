@@ -1,0 +1,95 @@
+import itertools
+
+import numpy as np
+import pytest
+from scipy.optimize import linear_sum_assignment
+
+from mutsic_jax.matching.rules import assign
+
+SHAPES = [(1, 1), (1, 7), (7, 1), (5, 20), (20, 5), (12, 12), (32, 64), (70, 40)]
+
+
+def tables(kind, pairs, cus, count=60):
+    rng = np.random.default_rng(pairs * 100 + cus)
+    rates = rng.random((pairs, cus, count))
+    return {
+        "random": rates,
+        "tied": np.floor(rates * 3),
+        "zero": rates * 0,
+        "equal": rates * 0 + 1,
+        "sparse": rates * (rng.random(rates.shape) < 0.2),
+        "contested": rng.random((pairs, 1, count)) * rng.random((cus, count)) + rates * 1e-3,
+        "wide": 10 ** (rates * 30 - 28),
+    }[kind]
+
+
+def served_rates(table, chosen):
+    pairs = np.flatnonzero(chosen >= 0)
+    assert len(set(chosen[pairs])) == len(pairs)
+    rates = table[pairs, chosen[pairs]].astype(float)
+    assert (rates > 0).all()
+    return rates
+
+
+@pytest.mark.parametrize("dtype", [np.float32, np.float64])
+@pytest.mark.parametrize("kind", ["random", "tied", "zero", "equal", "sparse", "contested", "wide"])
+def test_munkres_agrees_with_scipy(kind, dtype):
+    for pairs, cus in SHAPES:
+        batch = tables(kind, pairs, cus).astype(dtype)
+        for table, chosen in zip(
+            batch.transpose(2, 0, 1), assign(batch, "optimal", pairs, cus).T, strict=True
+        ):
+            best = table[linear_sum_assignment(table, maximize=True)].sum(dtype=float)
+            assert served_rates(table, chosen).sum() == pytest.approx(best, rel=1e-13)
+
+
+@pytest.mark.parametrize("rule", ["optimal", "max-min", "greedy", "random"])
+@pytest.mark.parametrize(("pairs", "cus"), [(3, 7), (6, 2)])
+def test_a_corner_is_solved_like_a_table_of_its_own(rule, pairs, cus):
+    batch, lots = tables("random", 8, 9), tables("wide", 8, 9)[::-1]
+    chosen = assign(batch, rule, pairs, cus, lots)
+    np.testing.assert_array_equal(
+        chosen[:pairs], assign(batch[:pairs, :cus], rule, pairs, cus, lots)
+    )
+    assert (chosen[pairs:] == -1).all()
+
+
+@pytest.mark.parametrize("kind", ["random", "tied", "sparse", "zero", "contested"])
+@pytest.mark.parametrize(("pairs", "cus"), [(1, 3), (3, 4), (4, 4), (5, 3)])
+def test_max_min_agrees_with_brute_force(kind, pairs, cus):
+    def merit(rates):
+        return len(rates), min(rates, default=0), sum(rates)
+
+    batch = tables(kind, pairs, cus, 30)
+    options = set(itertools.permutations([*range(cus), *[-1] * (pairs - cus)], pairs))
+    for table, chosen in zip(
+        batch.transpose(2, 0, 1), assign(batch, "max-min", pairs, cus).T, strict=True
+    ):
+        best = max(
+            merit([table[p, c] for p, c in enumerate(o) if c >= 0 and table[p, c] > 0])
+            for o in options
+        )
+        assert merit(served_rates(table, chosen)) == pytest.approx(best, rel=1e-12)
+
+
+def test_greedy_takes_the_best_link_even_when_that_costs():
+    table = np.array([[10.0, 9.0], [8.0, 0.0]])[..., None]
+    assert assign(table, "greedy", 2, 2).ravel().tolist() == [0, -1]
+    assert assign(table, "optimal", 2, 2).ravel().tolist() == [1, 0]
+
+
+def test_random_is_uniform_and_blind_to_rates():
+    batch = np.broadcast_to(np.array([[100.0, 1, 1], [1, 100, 1]])[..., None], (2, 3, 12000))
+    chosen = assign(batch, "random", 2, 3, np.random.default_rng(0).random(batch.shape))
+    _, counts = np.unique(chosen, axis=1, return_counts=True)
+    assert len(counts) == 6
+    assert np.abs(counts - 2000).max() < 4 * np.sqrt(2000)
+
+
+@pytest.mark.parametrize("rule", ["optimal", "max-min", "greedy"])
+@pytest.mark.parametrize("bad", [np.nan, np.inf])
+def test_a_table_that_is_not_finite_is_refused(rule, bad):
+    batch = tables("random", 3, 4)
+    batch[2, 3, 59] = bad
+    with pytest.raises(FloatingPointError):
+        assign(batch, rule, 3, 4)

@@ -1,0 +1,227 @@
+import json
+import os
+import shutil
+import subprocess
+import sys
+from pathlib import Path
+
+import jax
+import jax.numpy as jnp
+import numpy as np
+import pytest
+from scipy import stats
+from scipy.optimize import linear_sum_assignment
+
+import mutsic_jax
+from mutsic_jax import Gains, InputError, Link, Scenario, simulate
+from mutsic_jax.channel.draws import Shape, chunk_gains
+from tests.samples import SCHEMES
+
+# At a metre or two, shadowing now and then lifts a drawn gain above 1.
+pytestmark = pytest.mark.filterwarnings("ignore:.*linear gain is above 1")
+
+
+def kept(*arguments, **options):
+    return np.array(list(simulate(*arguments, keep_totals=True, **options).totals_mbps.values()))
+
+
+def drawn_cells(scenario, dtype):
+    """The first thousand realizations of seed 0, as a link of shape [R, D, K]."""
+    with jax.enable_x64(True):
+        gains = chunk_gains(scenario, 0, 0, Shape(scenario.pairs, scenario.cus, 1000), dtype)
+    return Link(
+        *(np.moveaxis(np.asarray(g, float), -1, 0) for g in gains), **scenario.link_fields()
+    )
+
+
+@pytest.mark.skipif(not shutil.which("gcc"), reason="needs gcc")
+def test_means_agree_with_the_c_baseline(tmp_path):
+    source = Path(__file__).parents[2] / "benchmarks" / "scalar_mc.c"
+    if subprocess.run(["gcc", "-O2", "-fopenmp", source, "-lm", "-o", tmp_path / "mc"]).returncode:
+        pytest.skip("needs OpenMP")
+    baseline = json.loads(subprocess.check_output([tmp_path / "mc", "200000", "5", "20", "-130"]))
+    for scheme, ours in simulate(Scenario(eta_db=-130), 200_000).schemes.items():
+        assert ours.throughput_mbps == pytest.approx(baseline[scheme], rel=0.005)
+
+
+@pytest.mark.parametrize("precision", ["mixed", "float64"])
+def test_every_statistic_follows_from_scipys_matching(precision):
+    scenario = Scenario(cu_rate_min_mbps=5.5, eta_db=-100)
+    cells = drawn_cells(scenario, "float32" if precision == "mixed" else "float64")
+    result = simulate(scenario, precision=precision, keep_totals=True)
+    totals = {}
+    for scheme, (links, _) in mutsic_jax.solve(cells).items():
+        cus = np.array([linear_sum_assignment(table, maximize=True)[1] for table in links.rate])
+        chosen = type(links)(*(np.take_along_axis(f, cus[..., None], 2)[..., 0] for f in links))
+        total = totals[scheme] = chosen.rate.sum(1) / 1e6
+        ours, served = result.schemes[scheme], chosen.rate > 0
+        np.testing.assert_allclose(
+            result.totals_mbps[scheme], total, rtol=1e-5 if precision == "mixed" else 1e-11
+        )
+        low, high = stats.ttest_1samp(total, 0).confidence_interval()
+        jain = total[total > 0] ** 2 / (5 * ((chosen.rate[total > 0] / 1e6) ** 2).sum(1))
+        assert ours.throughput_mbps == pytest.approx(total.mean())
+        assert ours.ci95_mbps == pytest.approx((high - low) / 2)
+        assert ours.unserved_pairs == pytest.approx((~served).sum(1).mean())
+        assert ours.unserved_pairs > 0.1
+        assert ours.sic_pairs == pytest.approx(chosen.uses_sic.sum(1).mean())
+        assert ours.one_way_share == pytest.approx(chosen.one_way.sum() / served.sum())
+        assert ours.jain_index == pytest.approx(jain.mean())
+    pair = totals["fd_sic"], totals["fd_nosic"]
+    spread = stats.bootstrap(
+        pair, lambda a, b: 100 * a.mean() / b.mean(), paired=True, n_resamples=2000, rng=0
+    ).standard_error
+    assert result.schemes["fd_sic"].sic_gain_pct == pytest.approx(
+        100 * (pair[0].mean() / pair[1].mean() - 1)
+    )
+    assert result.schemes["fd_sic"].sic_gain_ci95_pct == pytest.approx(1.96 * spread, rel=0.07)
+
+
+@pytest.mark.parametrize("assignment", ["optimal", "max-min", "greedy", "random"])
+def test_simulate_and_allocate_agree_on_the_same_cells(assignment):
+    scenario = Scenario(assignment=assignment, sic_margin_db=6, cu_rate_min_mbps=0.3, noise_dbm=-90)
+    simulated = simulate(scenario, precision="float64").schemes
+    cell = mutsic_jax.allocate(drawn_cells(scenario, "float64"), scenario)
+    for scheme, pairing in cell.schemes.items():
+        for name, value in pairing.summary().items():
+            assert getattr(simulated[scheme], name) == pytest.approx(value, nan_ok=True), name
+    assert simulated["hd_sic"].decodable_share > 0
+
+
+def test_a_realization_depends_only_on_seed_index_and_scenario():
+    whole = kept(None, 40_000, 7)
+    np.testing.assert_array_equal(kept(None, 40_000, 7, threads=1), whole)
+    np.testing.assert_array_equal(kept(None, 1, 7), whole[:, :1])
+    np.testing.assert_allclose(
+        kept(None, 1500, 7, chunk_size=37, schemes=["hd_sic"]), whole[1:2, :1500], rtol=1e-4
+    )
+    assert len(np.unique(whole[0])) == 40_000
+    assert not np.isin(kept(None, 1000, 8), whole).any()
+
+
+def test_mixed_precision_is_float64_up_to_rounding():
+    np.testing.assert_allclose(
+        kept(None, 20_000), kept(None, 20_000, precision="float64"), rtol=1e-4
+    )
+
+
+def test_continuous_settings_and_the_count_compile_nothing():
+    simulate()
+    changed = Scenario(
+        eta_db=-93,
+        d_max_m=41,
+        shadowing_db=3,
+        sic_margin_db=2,
+        cu_rate_min_mbps=0.7,
+        bs_loss_exponent=3.5,
+    )
+    compiles = []
+
+    def listen(event, duration, **_):
+        compiles.extend([event] * ("/core/compile/" in event))
+
+    jax.monitoring.register_event_duration_secs_listener(listen)
+    try:
+        simulate(changed, 2345, seed=2**40)
+        assert compiles == []
+        jax.jit(lambda x: x + 1)(1)
+        assert compiles
+    finally:
+        jax.monitoring.unregister_event_duration_listener(listen)
+
+
+def test_crowded_and_hopeless_cells_are_ordinary_results():
+    crowded = simulate(Scenario(pairs=4, cus=1, cu_rate_min_mbps=0), schemes="hd_nosic").schemes
+    assert crowded["hd_nosic"].unserved_pairs == 3
+    assert crowded["hd_nosic"].jain_index == pytest.approx(0.25)
+    for result in simulate(Scenario(cu_rate_min_mbps=1000)).schemes.values():
+        assert (result.throughput_mbps, result.ci95_mbps, result.unserved_pairs) == (0, 0, 5)
+
+
+def test_adaptive_is_never_beaten():
+    totals = kept(schemes=[*SCHEMES, "adaptive"], precision="float64")
+    assert (totals[4] >= totals[:4] - 1e-9).all()
+    assert totals[4].mean() > totals[3].mean() + 0.1
+
+
+def test_virtual_devices_share_the_work_and_change_nothing():
+    script = """
+import jax, mutsic_jax
+from mutsic_jax.xla.cache import enable_compile_cache
+from mutsic_jax.cell import pipeline
+enable_compile_cache()
+used, tally = set(), pipeline.sum_chosen
+def spy(*arguments):
+    result = tally(*arguments)
+    used.update(result[0].devices())
+    return result
+pipeline.sum_chosen = spy
+result = mutsic_jax.simulate(None, 50_000, schemes="hd_sic")
+print(result.schemes["hd_sic"].throughput_mbps, len(used))
+"""
+    environment = os.environ | {"JAX_NUM_CPU_DEVICES": "3", "JAX_PLATFORMS": "cpu"}
+    mean, devices = subprocess.check_output([sys.executable, "-c", script], env=environment).split()
+    assert int(devices) == 3
+    assert float(mean) == pytest.approx(
+        simulate(None, 50_000, schemes="hd_sic").schemes["hd_sic"].throughput_mbps, rel=1e-12
+    )
+
+
+def rayleigh_pairs(key, settings):
+    pairs, cus = settings.pairs, settings.cus
+    direct = 1e-8 / settings.d_max_m * jax.random.exponential(key, (pairs,))
+    none = jnp.zeros((pairs, cus))
+    return Gains(direct, 0 * direct, 0 * direct, none, none, jnp.ones(cus))
+
+
+def test_a_users_sampler_gets_chunks_sweeps_and_statistics():
+    study = {
+        "realizations": 20_000,
+        "schemes": ["hd_nosic"],
+        "sweep": {"pairs": [1, 3], "d_max_m": [10, 100]},
+    }
+    result = mutsic_jax.sweep(study, sampler=rayleigh_pairs).sel(scheme="hd_nosic")
+    for pairs, d_max_m in [(1, 10), (3, 100)]:
+        snr = 1e-8 / d_max_m * 10 ** (143 / 10)
+        expected = pairs * 0.3125 * stats.expon.expect(lambda x, snr=snr: np.log2(1 + snr * x))
+        point = result.sel(pairs=pairs, d_max_m=d_max_m)
+        assert abs(point.throughput_mbps - expected) < 2 * point.ci95_mbps
+    alone = simulate(
+        Scenario(pairs=3), 20_000, schemes="hd_nosic", sampler=rayleigh_pairs, chunk_size=512
+    )
+    assert alone.schemes["hd_nosic"].throughput_mbps == pytest.approx(
+        float(point.throughput_mbps), rel=1e-9
+    )
+
+
+@pytest.mark.parametrize(
+    ("spoil", "message"),
+    [
+        (
+            lambda gains: gains._replace(h_d1_u=gains.h_d1_u.T),
+            r"h_d1_u has shape \(20, 5\), not \(5, 20\)",
+        ),
+        (lambda gains: gains._replace(h_d=jnp.log(gains.h_d)), "h_d holds a negative"),
+        (lambda gains: gains._replace(h_d=gains.h_d * 1j), "complex"),
+        (tuple, "must return Gains"),
+    ],
+)
+def test_a_bad_sampler_is_refused(spoil, message):
+    with pytest.raises(InputError, match=message):
+        simulate(sampler=lambda key, settings: spoil(rayleigh_pairs(key, settings)))
+
+
+def test_a_setting_that_a_sampler_would_ignore_is_refused():
+    with pytest.raises(InputError, match="bs_model"):
+        simulate(Scenario(bs_model="uma"), sampler=rayleigh_pairs)
+
+
+def test_ratios_past_float32_are_never_silently_wrong():
+    quiet = Scenario(noise_dbm=-220, eta_db=-3)
+    np.testing.assert_array_equal(kept(quiet), kept(quiet, precision="float64"))
+
+    def loud(key, settings):
+        return rayleigh_pairs(key, settings)._replace(h_d=jnp.full(5, 1e20))
+
+    with pytest.raises(InputError, match="float64"):
+        simulate(sampler=loud, schemes="hd_nosic")

@@ -1,0 +1,81 @@
+"""Files written by released versions. They are never regenerated; a new version adds its own."""
+
+import shutil
+
+import numpy as np
+import pytest
+import xarray as xr
+from scipy.io import loadmat
+
+import mutsic_jax
+from mutsic_jax.reading.study_file import read_study
+from tests.samples import DATA, read_rows
+
+FORMATS = DATA / "formats"
+
+
+def test_a_v1_study_still_gives_its_v1_result(tmp_path):
+    stored = mutsic_jax.open_result(FORMATS / "result_v1.nc")
+    today = mutsic_jax.sweep(FORMATS / "study_v1.toml")
+    xr.testing.assert_allclose(today[list(stored)], stored, rtol=1e-4)
+    copy = shutil.copy(FORMATS / "result_v1.nc", tmp_path)
+    xr.testing.assert_identical(mutsic_jax.sweep(FORMATS / "study_v1.toml", copy), stored)
+
+
+@pytest.mark.filterwarnings("ignore:.*was begun with")
+def test_a_v1_checkpoint_resumes(tmp_path):
+    shutil.copytree(FORMATS / "checkpoint_v1", tmp_path / "r.nc.partial")
+    study, seen = read_study(FORMATS / "study_v1.toml"), []
+    resumed = mutsic_jax.sweep(study, tmp_path / "r.nc", progress=lambda done, _: seen.append(done))
+    assert seen == [4 * study.realizations]
+    stored = mutsic_jax.open_result(FORMATS / "result_v1.nc")
+    xr.testing.assert_allclose(resumed[list(stored)], stored, rtol=1e-4)
+
+
+@pytest.mark.filterwarnings("ignore:.*was begun with")
+def test_what_a_checkpoint_did_not_count_is_undefined(tmp_path):
+    shutil.copytree(FORMATS / "checkpoint_v1", tmp_path / "r.nc.partial")
+    state = dict(np.load(tmp_path / "r.nc.partial/state.npz"))
+    del state["one_way_pairs"]
+    np.savez(tmp_path / "r.nc.partial/state.npz", **state)
+    resumed = mutsic_jax.sweep(FORMATS / "study_v1.toml", tmp_path / "r.nc")
+    stored = mutsic_jax.open_result(FORMATS / "result_v1.nc")
+    begun = state["count"].T.reshape(stored.one_way_share.shape) > 0
+    assert 0 < begun.mean() < 1
+    expected = np.where(begun, np.nan, stored.one_way_share)
+    np.testing.assert_allclose(resumed.one_way_share, expected, rtol=1e-4)
+    np.testing.assert_allclose(resumed.throughput_mbps, stored.throughput_mbps, rtol=1e-4)
+
+
+def load(path):
+    if path.suffix == ".csv":
+        rows = read_rows(path)
+        return {name: [row[name] for row in rows] for name in rows[0]}
+    stored = np.load(path) if path.suffix == ".npz" else loadmat(path, squeeze_me=True)
+    return {name: stored[name] for name in stored if not name.startswith("__")}
+
+
+@pytest.mark.parametrize(
+    ("command", "source", "name"),
+    [
+        ("solve", DATA / "cell_crowded.csv", "solve_v1.csv"),
+        *(
+            ("allocate", DATA / "cell_crowded.csv", f"allocate_v1.{end}")
+            for end in ("csv", "npz", "mat")
+        ),
+        *(("export", FORMATS / "result_v1.nc", f"export_v1.{end}") for end in ("csv", "mat")),
+    ],
+)
+def test_outputs_keep_every_v1_field(mutsic, tmp_path, command, source, name):
+    assert mutsic(command, source, "--out", name).status == 0
+    today = load(tmp_path / name)
+    for field, then in load(FORMATS / name).items():
+        try:
+            now, then = (
+                np.array([v or "nan" if isinstance(v, str) else v for v in np.ravel(x)], float)
+                for x in (today[field], then)
+            )
+        except ValueError:
+            np.testing.assert_array_equal(today[field], then)
+        else:
+            np.testing.assert_allclose(now, then, rtol=1e-7, err_msg=field)
