@@ -9,7 +9,7 @@ run: $(VENV)/.has-run
 	$(BIN)/mutsic reproduce --out results/paper --overwrite
 
 test: $(VENV)/.has-test
-	$(BIN)/pytest -q -n auto --maxprocesses 4 --dist loadfile
+	$(BIN)/pytest -q -n auto --maxprocesses 4 --dist loadgroup --no-loadscope-reorder
 
 lint: $(VENV)/.has-test
 	$(BIN)/ruff check .

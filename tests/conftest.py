@@ -1,3 +1,4 @@
+import gc
 import json
 import os
 from types import SimpleNamespace
@@ -10,9 +11,37 @@ from hypothesis import settings
 from mutsic_jax.cli import main
 from mutsic_jax.xla.cache import enable_compile_cache
 
+# Both cores are busy already, so splitting a compile or a matrix product only adds work.
+os.environ.setdefault("XLA_FLAGS", "--xla_cpu_parallel_codegen_split_count=1")
+os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
+gc.set_threshold(100_000)  # tracing makes many objects, and hardly any garbage
 mpl.use("Agg")
 settings.register_profile("seeded", derandomize=True, deadline=None, database=None, max_examples=40)
 settings.load_profile("seeded")
+
+
+# Tests that compile the same programs share a worker. The first two groups start side by side,
+# and the later ones find their programs in the cache.
+GROUPS = {
+    "monte carlo": ("monte_carlo/test_monte_carlo", "monte_carlo/test_sweep", "test_release"),
+    "one link": ("power/", "analysis/", "reading/", "xla/"),
+    "project": ("test_project",),
+    "resuming": ("monte_carlo/test_resume",),
+    "command line": ("test_cli",),
+}
+
+
+@pytest.hookimpl(tryfirst=True)
+def pytest_collection_modifyitems(items):
+    def rank(item):
+        place = item.nodeid.removeprefix("tests/")
+        return next(
+            (n for n, at in enumerate(GROUPS.values()) if place.startswith(at)), len(GROUPS)
+        )
+
+    items.sort(key=rank)
+    for item in items:
+        item.add_marker(pytest.mark.xdist_group([*GROUPS, item.path.stem][rank(item)]))
 
 
 @pytest.fixture(scope="session", autouse=True)
@@ -22,6 +51,14 @@ def compile_cache(tmp_path_factory):
     shared = base.parent if "PYTEST_XDIST_WORKER" in os.environ else base
     os.environ["MUTSIC_CACHE_DIR"] = str(shared / "compile-cache")
     enable_compile_cache()
+
+
+@pytest.fixture
+def unoptimised():
+    """For a test of the mathematics, where the optimiser's work is not what is tested."""
+    jax.config.update("jax_disable_most_optimizations", True)
+    yield
+    jax.config.update("jax_disable_most_optimizations", False)
 
 
 @pytest.fixture

@@ -45,11 +45,19 @@ def slsqp(link, way, starts=8, seed=0):
     limits = np.array([link.p1_max, link.p2_max, link.pu_max])
     limits = limits * [not way.endswith("slot2"), not way.endswith("slot1"), 1]
 
+    def powers(logs):
+        return (limits * np.exp(logs)).T
+
     def efficiency(logs):
-        return np.log2(1 + np.array(sinrs(link, way, *limits * np.exp(logs))[:2])).sum()
+        at_d1, at_d2, _ = sinrs(link, way, *powers(logs))
+        return np.log2(1 + at_d1) + np.log2(1 + at_d2)
 
     def slack(logs):
-        return np.array([np.log(a / b) for a, b in constraints(link, way, *limits * np.exp(logs))])
+        return np.log([high / low for high, low in constraints(link, way, *powers(logs))])
+
+    def slopes(function):
+        """By a complex step: exact, and in one call where differences take three."""
+        return lambda logs: function(logs + 1e-30j * np.eye(3)).imag / 1e-30
 
     best = None
     corners = [[0, 0, 0], [0, -45, 0], [-45, 0, 0]]
@@ -57,9 +65,10 @@ def slsqp(link, way, starts=8, seed=0):
         logs = minimize(
             lambda logs: -efficiency(logs),
             start,
+            jac=slopes(lambda logs: -efficiency(logs)),
             method="SLSQP",
             bounds=[(-60, 0)] * 3,
-            constraints={"type": "ineq", "fun": slack},
+            constraints={"type": "ineq", "fun": slack, "jac": slopes(slack)},
             options={"ftol": 1e-13, "maxiter": 200},
         ).x
         if slack(logs).min() > -1e-9:

@@ -139,7 +139,8 @@ def test_an_unusable_or_damaged_cache_is_harmless(tmp_path):
         result = python(
             "-m",
             "mutsic_jax",
-            "simulate",
+            "solve",
+            DATA / "cell.csv",
             "--schemes",
             "hd_nosic",
             "--json",

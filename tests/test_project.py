@@ -1,6 +1,7 @@
 import ast
 import graphlib
 import inspect
+import os
 import re
 import shlex
 import shutil
@@ -10,6 +11,8 @@ from typing import NamedTuple, get_args, get_type_hints
 
 import nbformat
 import pytest
+from jupyter_client import AsyncKernelManager
+from jupyter_core.utils import run_sync
 from nbclient import NotebookClient
 
 import mutsic_jax
@@ -102,18 +105,31 @@ def test_the_docs_tables_follow_the_code(page):
     assert page.read_text() == tables.filled_in(page.read_text()), "run python -m docs.tables"
 
 
+@pytest.fixture(scope="module")
+def kernel():
+    """One for all notebooks, so that JAX is imported and each program loaded once."""
+    manager = AsyncKernelManager()
+    environment = {name: value for name, value in os.environ.items() if name != "MPLBACKEND"}
+    run_sync(manager.start_kernel)(env=environment | {"MUTSIC_QUICK": "1"})
+    yield manager
+    run_sync(manager.shutdown_kernel)(now=True)
+
+
 @pytest.mark.parametrize("path", sorted(ROOT.glob("notebooks/*.ipynb")), ids=lambda path: path.stem)
-def test_notebooks_run(path, tmp_path, monkeypatch):
-    monkeypatch.setenv("MUTSIC_QUICK", "1")
-    monkeypatch.delenv("MPLBACKEND", raising=False)
+def test_notebooks_run(path, tmp_path, kernel):
     shutil.copytree(ROOT / "examples", tmp_path / "examples")
     (tmp_path / "notebooks").mkdir()
     notebook = nbformat.read(path, as_version=4)
-    reuse = "from mutsic_jax.xla.cache import enable_compile_cache; enable_compile_cache()"
-    notebook.cells.insert(0, nbformat.v4.new_code_cell(reuse))
-    NotebookClient(
-        notebook, timeout=300, resources={"metadata": {"path": tmp_path / "notebooks"}}
-    ).execute()
+    fresh_start = f"""
+from mutsic_jax.xla.cache import enable_compile_cache
+enable_compile_cache()
+%reset -f
+%cd -q {tmp_path / "notebooks"}
+"""
+    notebook.cells.insert(0, nbformat.v4.new_code_cell(fresh_start))
+    client = NotebookClient(notebook, km=kernel, timeout=300)
+    client.execute()
+    client.kc.stop_channels()
     outputs = [output for cell in notebook.cells for output in cell.get("outputs", [])]
     assert any("image/png" in output.get("data", {}) for output in outputs)
 

@@ -21,8 +21,8 @@ from mutsic_jax.problem.choices import Fallback
 from mutsic_jax.problem.link import Link
 from mutsic_jax.xla.programs import is_small_job, program
 
-# Every table is cut and padded to this size, so that one compiled program serves them all.
-_BLOCK_LINKS = 4096
+# Every table is cut and padded to one of these sizes, so that one compiled program serves them all.
+_BLOCK_LINKS, _SMALL_JOB_BLOCK_LINKS = 4096, 512
 
 
 class Solution(NamedTuple):
@@ -42,15 +42,17 @@ def in_blocks(elementwise: Callable[..., Any], link: Link, *fixed: Any) -> Any:
     """Runs a `program` in float64. Its outputs take the link's broadcast shape."""
     shape, blocks = link_shape(link), []
     count = math.prod(shape)
+    small_job = is_small_job(count)
+    size = _SMALL_JOB_BLOCK_LINKS if small_job else _BLOCK_LINKS
     fields = jax.tree.map(lambda field: np.broadcast_to(field, shape), link)
 
     def block(field: NDArray[Any], start: int) -> NDArray[np.float64]:
-        return np.resize(field.flat[start : start + _BLOCK_LINKS].astype(np.float64), _BLOCK_LINKS)
+        return np.resize(field.flat[start : start + size].astype(np.float64), size)
 
     with jax.enable_x64(True):
-        for start in range(0, count, _BLOCK_LINKS):
+        for start in range(0, count, size):
             part = jax.tree.map(partial(block, start=start), fields)
-            blocks.append(elementwise(part, *fixed, small_job=is_small_job(count)))
+            blocks.append(elementwise(part, *fixed, small_job=small_job))
         return jax.tree.map(lambda *parts: np.concatenate(parts)[:count].reshape(shape), *blocks)
 
 

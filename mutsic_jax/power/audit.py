@@ -13,9 +13,11 @@ from mutsic_jax.power.numerics import huge, ratio
 from mutsic_jax.power.plan import Plan
 from mutsic_jax.problem.allocation import Mode
 from mutsic_jax.xla.fusion import fusible_divide
+from mutsic_jax.xla.tracing import traced_once
 from mutsic_jax.xla.vector_math import smallest
 
 
+@traced_once()
 def _while_d1_sends(budget: Budget, x: Array, y: Array, z: Array, m2_gone: Array) -> Array:
     """The headroom of the two steps that m1 involves: the BS decodes it, and d2 decodes the CU."""
     residual = 0.0 if budget.residual is None else budget.residual

@@ -15,6 +15,7 @@ from jax import Array
 from mutsic_jax.power.budget import Budget
 from mutsic_jax.power.numerics import highest_bound, huge, ratio, select
 from mutsic_jax.xla.fusion import fusible_divide, fusible_sqrt
+from mutsic_jax.xla.tracing import traced_once
 from mutsic_jax.xla.vector_math import largest, smallest
 
 
@@ -124,6 +125,7 @@ class Region(NamedTuple):
         slope, reach = self._ray(candidate)
         return self.point(fusible_divide(1.0, reach), fusible_divide(slope, reach))
 
+    @traced_once()
     def merit_at(self, candidate: Candidate) -> Array:
         """That point's merit. It saves a division, since here y need not be exactly 1 on S2."""
         slope, reach = self._ray(candidate)
@@ -195,6 +197,7 @@ def disturbances(
     return at_d1 + leak * budget.cu_at_d1 * z, at_d2 + leak * budget.cu_at_d2 * z
 
 
+@traced_once()
 def quadratic_root(a: Array, b: Array, c: Array, d: Array) -> Array:
     """The r > 0 at which (1 + r / (a + b r)) (1 + 1 / (c + d r)) peaks, or 0 if there is none.
 

@@ -8,6 +8,7 @@ from jax import Array
 from jax.typing import ArrayLike
 
 from mutsic_jax.xla.fusion import Tree, computed_once, fusible_divide
+from mutsic_jax.xla.tracing import traced_once
 from mutsic_jax.xla.vector_math import largest, smallest
 
 
@@ -25,6 +26,7 @@ def rounding(like: ArrayLike) -> float:
     return 1e-13 if jnp.result_type(like) == jnp.float64 else 2e-6
 
 
+@traced_once()
 def ratio(numerator: ArrayLike, denominator: ArrayLike) -> Array:
     """A quotient held in [0, huge].
 

@@ -14,11 +14,26 @@ from mutsic_jax.xla.fusion import Tree
 
 # Up to here unoptimised code has finished before optimised code is ready.
 _SMALL_JOB_LINKS = 200_000
+_LEAST_EFFORT = {
+    "xla_backend_optimization_level": 0,
+    "xla_cpu_opt_preset": "CPU_OPT_PRESET_FAST_COMPILE",
+    "xla_cpu_use_fusion_emitters": False,
+}
 
 
 def is_small_job(links: int) -> bool:
     """Whether so few links are better served by a quick compile than by fast code."""
     return links <= _SMALL_JOB_LINKS
+
+
+@cache
+def _is_known(option: str, value: Any) -> bool:
+    """XLA's options come and go between releases, and it refuses one that it does not know."""
+    try:
+        jax.jit(lambda: 0).lower().compile({option: value})
+    except jax.errors.JaxRuntimeError:
+        return False
+    return True
 
 
 def compiler_options(small_job: bool) -> dict[str, Any]:
@@ -27,12 +42,13 @@ def compiler_options(small_job: bool) -> dict[str, Any]:
         return {}
     # Each core runs a chunk of its own, so splitting a loop between cores only adds hand-overs.
     passes = ["cpu-parallel-task-assigner"]
-    options: dict[str, Any] = {"xla_backend_optimization_level": 0} if small_job else {}
     if jax.__version_info__ < (0, 12):
         passes.append("cse_barrier_expander")  # it drops optimisation barriers before loop fusion
-        if small_job:
-            options["xla_cpu_use_fusion_emitters"] = False
-    return options | {"xla_disable_hlo_passes": ",".join(passes)}
+    least_effort = _LEAST_EFFORT.items() if small_job else ()
+    return {
+        "xla_disable_hlo_passes": ",".join(passes),
+        **{option: value for option, value in least_effort if _is_known(option, value)},
+    }
 
 
 def _holds_users_code(static: Any) -> bool:

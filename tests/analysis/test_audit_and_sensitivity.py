@@ -80,9 +80,9 @@ def test_sensitivities_match_finite_differences_away_from_kinks(scheme, impaired
 
 
 def test_the_gradient_with_a_residual_is_finite():
-    for seed in range(20):
-        slopes = link_sensitivities(awkward_links(seed, impaired=True), SCHEME, "infeasible")
-        assert np.isfinite(list(slopes.values())).all()
+    links = Link(*np.stack([awkward_links(seed, impaired=True) for seed in range(20)], axis=1))
+    slopes = link_sensitivities(links, SCHEME, "infeasible")
+    assert np.isfinite(list(slopes.values())).all()
 
 
 def test_a_cells_sensitivities_predict_its_total():

@@ -26,6 +26,7 @@ def close_figures():
         ("order2_pmc3_end", "sic_m1_first", {"s_1", "s_2", "s_U", "j_1"}),
     ],
 )
+@pytest.mark.usefixtures("unoptimised")
 def test_the_winner_is_the_point_that_the_row_was_made_for(case, mode, names):
     for row in [row for row in ROWS if row["case"] == case][:4]:
         result = explain(link_of([row]))

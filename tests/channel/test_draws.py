@@ -9,7 +9,6 @@ from scipy import stats
 
 from mutsic_jax import Scenario
 from mutsic_jax.channel import fading
-from mutsic_jax.channel.draws import Shape, chunk_gains
 from mutsic_jax.channel.gains import draw_gains, draw_layout
 from mutsic_jax.channel.layout import Layout, Position
 from mutsic_jax.channel.model import channel_model
@@ -17,7 +16,7 @@ from mutsic_jax.channel.path_loss import PATH_LOSSES
 from mutsic_jax.channel.random import counter_words, open_stream, polar, threefry
 from mutsic_jax.settings.channel import Fading, TerminalModel
 
-pytestmark = pytest.mark.usefixtures("x64")
+pytestmark = pytest.mark.usefixtures("x64", "unoptimised")
 COUNT = 40_000
 
 
@@ -141,14 +140,6 @@ def test_line_of_sight_and_its_shadowing(settings, link, chance, sigmas):
     assert abs(los.mean() - chance) < 4 * np.sqrt(chance / COUNT)
     shadowing = getattr(gains_db(**settings), link) - median
     assert_follows(shadowing / np.where(los, *sigmas), stats.norm.cdf)
-
-
-def test_both_precisions_draw_the_same_channels():
-    arguments = Scenario(), 3, 0, Shape(5, 20, 1000)
-    single, double = chunk_gains(*arguments, "float32"), chunk_gains(*arguments, "float64")
-    for low, high in zip(single, double, strict=True):
-        assert (low.dtype, high.dtype) == (np.float32, np.float64)
-        np.testing.assert_allclose(low, high, rtol=5e-4)
 
 
 def test_every_named_model_has_its_entry():

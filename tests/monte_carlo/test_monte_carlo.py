@@ -99,6 +99,14 @@ def test_a_realization_depends_only_on_seed_index_and_scenario():
     assert not np.isin(kept(None, 1000, 8), whole).any()
 
 
+def test_both_precisions_draw_the_same_channels(x64):
+    arguments = Scenario(), 3, 0, Shape(5, 20, 1000)
+    single, double = chunk_gains(*arguments, "float32"), chunk_gains(*arguments, "float64")
+    for low, high in zip(single, double, strict=True):
+        assert (low.dtype, high.dtype) == (np.float32, np.float64)
+        np.testing.assert_allclose(low, high, rtol=5e-4)
+
+
 def test_mixed_precision_is_float64_up_to_rounding():
     np.testing.assert_allclose(
         kept(None, 20_000), kept(None, 20_000, precision="float64"), rtol=1e-4

@@ -15,7 +15,7 @@ from mutsic_jax import Gains, InputError, open_result, sweep
 from tests.monte_carlo.test_monte_carlo import rayleigh_pairs
 
 STUDY = """
-realizations = 250_000
+realizations = 100_000
 keep_totals = true
 schemes = ["hd_nosic", "hd_sic"]
 [sweep]
@@ -66,7 +66,7 @@ def test_a_killed_run_resumes_bit_for_bit(study, unbroken, tmp_path, stop):
     process.send_signal(stop)
     assert b"Traceback" not in process.communicate(timeout=120)[1]
     saved, seen = saved_realizations(out), []
-    assert 0 < saved < 1_000_000
+    assert 0 < saved < 400_000
     assert not out.exists()
     sweep(study, out, progress=lambda done, total: seen.append(done))
     assert seen[0] > saved

@@ -127,7 +127,9 @@ def test_a_later_format_is_refused(tmp_path):
         mutsic_jax.open_result(tmp_path / "r.nc")
 
 
-def test_reproduce_matches_the_reference_and_shows_where_the_paper_differs(mutsic, tmp_path):
+def test_reproduce_matches_the_reference_and_shows_where_the_paper_differs(
+    mutsic, tmp_path, monkeypatch
+):
     claims = mutsic.json("reproduce", "--out", "paper")["claims"]
     table = files("mutsic_jax.paper").joinpath("claims.csv").read_text()
     quoted = list(csv.DictReader(table.splitlines()))
@@ -144,4 +146,5 @@ def test_reproduce_matches_the_reference_and_shows_where_the_paper_differs(mutsi
     for name in ("eta", "cu_rate", "distance", "cus", "pairs"):
         for suffix, start in {"png": b"\x89PNG", "pdf": b"%PDF", "nc": b"\x89HDF"}.items():
             assert (tmp_path / f"paper/{name}.{suffix}").read_bytes().startswith(start)
+    monkeypatch.setattr("mutsic_jax.paper.reproduction.save_figure", lambda *_: None)  # seen above
     assert "DIFFERS" in mutsic("reproduce", "--out", "paper").out

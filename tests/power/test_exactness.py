@@ -5,8 +5,7 @@ import pytest
 import mutsic_jax
 from mutsic_jax.cell.rate_tables import rate_tables
 from mutsic_jax.power.budget import link_budget
-from mutsic_jax.power.schemes import scheme_named
-from mutsic_jax.power.schemes import fd_sic
+from mutsic_jax.power.schemes import fd_sic, scheme_named
 from tests import oracle
 from tests.samples import BATCH, DATA, SCHEMES, column, each, link_of, random_links, read_rows
 

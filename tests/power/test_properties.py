@@ -43,6 +43,7 @@ def test_scaling_gains_and_noise_together_changes_nothing(solver, scale):
 
 
 @pytest.mark.parametrize("scheme", ["hd_sic", "fd_sic"])
+@pytest.mark.usefixtures("unoptimised")
 def test_loosening_a_limit_never_hurts_under_best(scheme):
     solver = getattr(mutsic_jax, scheme)
 
@@ -57,6 +58,7 @@ def test_loosening_a_limit_never_hurts_under_best(scheme):
     check()
 
 
+@pytest.mark.usefixtures("unoptimised")
 def test_best_takes_sic_only_where_it_pays():
     worse = 0
     for seed in range(20):
@@ -69,6 +71,7 @@ def test_best_takes_sic_only_where_it_pays():
     assert worse > 0
 
 
+@pytest.mark.usefixtures("unoptimised")
 def test_adaptive_is_the_best_of_all():
     link = random_links(5)
     rates = [mutsic_jax.hd_sic(link, "best").rate, mutsic_jax.fd_sic(link, "best").rate]

@@ -6,6 +6,7 @@ import numpy as np
 import pytest
 
 import mutsic_jax
+from mutsic_jax.xla.programs import compiler_options
 from tests.samples import BATCH, SCHEMES, awkward_links, each, random_links
 
 pytestmark = pytest.mark.usefixtures("x64")
@@ -15,7 +16,10 @@ CASES = [*((scheme, False) for scheme in SCHEMES), ("hd_sic", True), ("fd_sic", 
 @pytest.mark.parametrize(("scheme", "impaired"), CASES)
 def test_values_and_gradients_are_finite(scheme, impaired):
     solver = getattr(mutsic_jax, scheme)
-    gradient = jax.jit(jax.vmap(jax.grad(lambda link: sum(solver(link)[:8]))))
+    gradient = jax.jit(
+        jax.vmap(jax.grad(lambda link: sum(solver(link)[:8]))),
+        compiler_options=compiler_options(small_job=True),
+    )
     for seed in range(20):
         link = awkward_links(seed, impaired)
         chex.assert_tree_all_finite(solver(link))

@@ -14,6 +14,7 @@ from mutsic_jax.power.schemes import hd_nosic
 from mutsic_jax.problem.allocation import Allocation, Mode
 from mutsic_jax.problem.choices import Fallback
 from mutsic_jax.problem.link import Link
+from mutsic_jax.xla.tracing import traced_once
 
 
 def one_way_points(budget: Budget) -> dict[str, Point]:
@@ -38,6 +39,7 @@ def candidates(region: Region) -> dict[str, Candidate]:
     }
 
 
+@traced_once("fallback")
 def plan(budget: Budget, fallback: Fallback) -> Plan:
     """The best of the seven points."""
     region = Region(budget, leak=1.0)

@@ -29,6 +29,7 @@ from mutsic_jax.power.schemes import fd_nosic
 from mutsic_jax.problem.allocation import Allocation, Mode
 from mutsic_jax.problem.choices import Fallback
 from mutsic_jax.problem.link import Link
+from mutsic_jax.xla.tracing import traced_once
 from mutsic_jax.xla.vector_math import largest, smallest
 
 
@@ -133,6 +134,7 @@ def candidates(region: Region, *, with_roots: bool = True) -> dict[str, Candidat
     return points
 
 
+@traced_once("with_roots")
 def first_order(budget: Budget, *, with_roots: bool = True) -> Point:
     """The best point when the BS decodes m2 first. Its merit is -1 if there is none."""
     region = pmc24_region(budget)

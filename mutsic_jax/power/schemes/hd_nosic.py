@@ -7,8 +7,10 @@ from mutsic_jax.power.scheme import SELF_INTERFERENCE, SIC_SETTINGS, Look, Schem
 from mutsic_jax.problem.allocation import Allocation, Mode
 from mutsic_jax.problem.choices import Fallback
 from mutsic_jax.problem.link import Link
+from mutsic_jax.xla.tracing import traced_once
 
 
+@traced_once()
 def slot(budget: Budget) -> Point:
     """The optimum while d1 alone sends. Swap the budget for d2."""
     return Region(budget, leak=1.0).one_way_point()

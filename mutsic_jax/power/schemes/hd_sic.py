@@ -13,8 +13,10 @@ from mutsic_jax.power.schemes import hd_nosic
 from mutsic_jax.problem.allocation import Allocation, Mode
 from mutsic_jax.problem.choices import Fallback
 from mutsic_jax.problem.link import Link
+from mutsic_jax.xla.tracing import traced_once
 
 
+@traced_once("fallback")
 def slot(budget: Budget, fallback: Fallback) -> tuple[Point, Array]:
     """The optimum while d1 alone sends, and whether it uses SIC. Swap the budget for d2."""
     region = Region(budget, budget.residual, (pmc4_plane(budget),))
