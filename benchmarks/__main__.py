@@ -10,7 +10,18 @@ import jax
 
 from benchmarks import measure
 
-NAMES = ("monte_carlo", "one_link", "stages", "growth", "precision", "process", "studies", "tables")
+NAMES = (
+    "monte_carlo",
+    "one_link",
+    "stages",
+    "growth",
+    "precision",
+    "process",
+    "studies",
+    "tables",
+    "labels",
+    "release",
+)
 
 parser = argparse.ArgumentParser(prog="python -m benchmarks", description=__doc__)
 parser.add_argument("names", nargs="*", metavar="NAME", help=f"any of {', '.join(NAMES)}")

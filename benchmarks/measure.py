@@ -55,8 +55,11 @@ print(time.perf_counter() - start, resource.getrusage(resource.RUSAGE_CHILDREN).
 """
 
 
-def command(*arguments: object, cache: Path) -> Usage:
-    """Runs `mutsic` as a process of its own, with its compiled code cached in this folder."""
+def command(*arguments: object, cache: Path, source: Path | None = None) -> Usage:
+    """Runs `mutsic` as a process of its own, with its compiled code cached in `cache`.
+
+    `source` is a folder with another copy of the package.
+    """
     caches = {"MUTSIC_CACHE_DIR": str(cache), "NUMBA_CACHE_DIR": str(cache / "numba")}
     line = [
         sys.executable,
@@ -67,5 +70,6 @@ def command(*arguments: object, cache: Path) -> Usage:
         "mutsic_jax",
         *map(str, arguments),
     ]
-    elapsed, peak = map(float, subprocess.check_output(line, env=os.environ | caches).split())
+    output = subprocess.check_output(line, env=os.environ | caches, cwd=source)
+    elapsed, peak = map(float, output.split())
     return Usage(elapsed, peak * (1 if sys.platform == "darwin" else 1024) / 1e6)

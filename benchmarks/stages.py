@@ -14,10 +14,9 @@ from mutsic_jax import Link, Scenario
 from mutsic_jax.cell.outcome import Backdrop
 from mutsic_jax.cell.pipeline import fill_tables, sum_chosen
 from mutsic_jax.cell.rate_tables import chosen_links
-from mutsic_jax.channel.draws import Shape, chunk_gains
+from mutsic_jax.channel.draws import Shape, chunk_gains, default_chunk_size
 from mutsic_jax.channel.random import counter_words, open_stream
 from mutsic_jax.matching.munkres import munkres
-from mutsic_jax.monte_carlo.ledger import default_chunk_size
 from mutsic_jax.plots.style import finish, panels
 from mutsic_jax.power.budget import link_budget
 from mutsic_jax.power.scheme import Scheme

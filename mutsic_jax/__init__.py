@@ -13,47 +13,63 @@ __version__ = "0.1.0"
 
 if TYPE_CHECKING:
     from mutsic_jax.analysis.explanation import Candidate, Condition, Explanation, Option
-    from mutsic_jax.api.cells import allocate, explain, sensitivities, solve
+    from mutsic_jax.analysis.score import IllegalPair, Score
+    from mutsic_jax.api.cells import allocate, explain, score, sensitivities, solve
+    from mutsic_jax.api.drawing import draw
+    from mutsic_jax.api.exporting import export
     from mutsic_jax.api.simulation import simulate
     from mutsic_jax.api.sweeps import sweep
     from mutsic_jax.cell.pairing import CellAllocation, Pairing
     from mutsic_jax.cell.solution import Solution
+    from mutsic_jax.cell.solutions import Solutions
+    from mutsic_jax.channel.drawn import DrawnCells, Positions
     from mutsic_jax.channel.layout import Layout, Position
     from mutsic_jax.channel.sampler import SamplerSettings
     from mutsic_jax.errors import InputError, InputWarning
     from mutsic_jax.monte_carlo.simulation import Simulation, Statistics
     from mutsic_jax.paper.claims import Claim
     from mutsic_jax.paper.reproduction import reproduce
+    from mutsic_jax.power.evaluation import Evaluation, evaluate
     from mutsic_jax.power.schemes.adaptive import adaptive
+    from mutsic_jax.power.schemes.channel_inversion import channel_inversion
     from mutsic_jax.power.schemes.fd_nosic import fd_nosic
     from mutsic_jax.power.schemes.fd_sic import fd_sic
+    from mutsic_jax.power.schemes.full_power import full_power
     from mutsic_jax.power.schemes.hd_nosic import hd_nosic
     from mutsic_jax.power.schemes.hd_sic import hd_sic
     from mutsic_jax.problem.allocation import Allocation, Mode
     from mutsic_jax.problem.link import Gains, Link
+    from mutsic_jax.problem.policy import Policy
     from mutsic_jax.settings.scenario import Scenario
     from mutsic_jax.settings.study import Study
-    from mutsic_jax.writing.results import export, open_result
+    from mutsic_jax.writing.results import open_result
 
 _HOMES = {
     "analysis.explanation": ("Candidate", "Condition", "Explanation", "Option"),
-    "api.cells": ("allocate", "explain", "sensitivities", "solve"),
+    "analysis.score": ("IllegalPair", "Score"),
+    "api.cells": ("allocate", "explain", "score", "sensitivities", "solve"),
+    "api.drawing": ("draw",),
+    "api.exporting": ("export",),
     "api.simulation": ("simulate",),
     "api.sweeps": ("sweep",),
     "cell.pairing": ("CellAllocation", "Pairing"),
     "cell.solution": ("Solution",),
+    "cell.solutions": ("Solutions",),
+    "channel.drawn": ("DrawnCells", "Positions"),
     "channel.layout": ("Layout", "Position"),
     "channel.sampler": ("SamplerSettings",),
     "errors": ("InputError", "InputWarning"),
     "monte_carlo.simulation": ("Simulation", "Statistics"),
     "paper.claims": ("Claim",),
     "paper.reproduction": ("reproduce",),
+    "power.evaluation": ("Evaluation", "evaluate"),
     **{f"power.schemes.{name}": (name,) for name in SCHEME_NAMES},
     "problem.allocation": ("Allocation", "Mode"),
     "problem.link": ("Gains", "Link"),
+    "problem.policy": ("Policy",),
     "settings.scenario": ("Scenario",),
     "settings.study": ("Study",),
-    "writing.results": ("export", "open_result"),
+    "writing.results": ("open_result",),
 }
 
 __all__ = [
@@ -62,8 +78,11 @@ __all__ = [
     "CellAllocation",
     "Claim",
     "Condition",
+    "DrawnCells",
+    "Evaluation",
     "Explanation",
     "Gains",
+    "IllegalPair",
     "InputError",
     "InputWarning",
     "Layout",
@@ -71,23 +90,32 @@ __all__ = [
     "Mode",
     "Option",
     "Pairing",
+    "Policy",
     "Position",
+    "Positions",
     "SamplerSettings",
     "Scenario",
+    "Score",
     "Simulation",
     "Solution",
+    "Solutions",
     "Statistics",
     "Study",
     "adaptive",
     "allocate",
+    "channel_inversion",
+    "draw",
+    "evaluate",
     "explain",
     "export",
     "fd_nosic",
     "fd_sic",
+    "full_power",
     "hd_nosic",
     "hd_sic",
     "open_result",
     "reproduce",
+    "score",
     "sensitivities",
     "simulate",
     "solve",

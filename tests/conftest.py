@@ -25,6 +25,7 @@ settings.load_profile("seeded")
 GROUPS = {
     "monte carlo": ("monte_carlo/test_monte_carlo", "monte_carlo/test_sweep", "test_release"),
     "one link": ("power/", "analysis/", "reading/", "xla/"),
+    "own method": ("own_method/",),
     "project": ("test_project",),
     "resuming": ("monte_carlo/test_resume",),
     "command line": ("test_cli",),

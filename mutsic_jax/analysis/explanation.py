@@ -12,7 +12,7 @@ from mutsic_jax.cell.solution import solve_links
 from mutsic_jax.power.budget import Budget, as_floats, link_budget
 from mutsic_jax.power.geometry import Point, Region
 from mutsic_jax.power.numerics import ratio
-from mutsic_jax.power.pmc import all_pass
+from mutsic_jax.power.pmc import all_pass, pmc_sides
 from mutsic_jax.power.schemes import fd_nosic, fd_sic
 from mutsic_jax.problem.allocation import Allocation, Mode
 from mutsic_jax.problem.choices import Fallback
@@ -102,26 +102,14 @@ def _constraints(budget: Budget, point: Point, mode: Mode) -> dict[str, tuple[An
         "CU rate": (cu, budget.cu_target * (1 + leak * (m1 + m2))),
     }
     if mode != Mode.NO_SIC:
-        first, second = (m2, m1) if mode == Mode.SIC_M2_FIRST else (m1, m2)
-        sides |= {
-            "PMC1": (first, budget.margin * (second + cu)),
-            "PMC2": (
-                budget.cu_at_d1 * z,
-                budget.margin * (budget.d2_at_d1 * y + budget.d1_at_d1 * x),
-            ),
-            "PMC3": (second, budget.margin * (cu + leak * first)),
-            "PMC4": (
-                budget.cu_at_d2 * z,
-                budget.margin * (budget.d1_at_d2 * x + budget.d2_at_d2 * y),
-            ),
-        }
+        sides |= pmc_sides(budget, x, y, z, m2_first=mode == Mode.SIC_M2_FIRST)
     return sides
 
 
 def survey(link: Link, mode: Mode, p1_w: Any, p2_w: Any) -> tuple[NDArray[Any], NDArray[Any]]:
     """At given device powers and the least legal CU power: the worst slack in dB, and the rate."""
     with jax.enable_x64(True):
-        budget = link_budget(as_floats(link))
+        budget = link_budget(Link(*as_floats(link)))
         region = Region(budget, leak=1.0) if mode == Mode.NO_SIC else fd_sic.pmc24_region(budget)
         point = region.point(p1_w / link.p1_max, p2_w / link.p2_max)
         sides = _constraints(budget, point, mode)
@@ -198,7 +186,7 @@ def explain_link(link: Link, fallback: Fallback) -> Explanation:
     allocation, headroom_db = solve_links(link, fd_sic.SCHEME, fallback)
     options = {}
     with jax.enable_x64(True):
-        budget = link_budget(as_floats(jax.tree.map(np.float64, link)))
+        budget = link_budget(Link(*as_floats(jax.tree.map(np.float64, link))))
         reach = _condition(
             "CU rate at Pumax, alone", budget.cu_target / budget.cu_at_bs, budget.feasible
         )

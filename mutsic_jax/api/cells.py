@@ -1,60 +1,67 @@
 """Working on given links and cells. Everything here computes in float64 and returns NumPy."""
 
 import os
-import warnings
 from collections.abc import Mapping, Sequence
 from concurrent.futures import ThreadPoolExecutor
 from functools import partial
 from pathlib import Path
+from typing import Annotated
 
 import jax
 import numpy as np
 from numpy.typing import NDArray
 
 from mutsic_jax.analysis.explanation import Explanation, explain_link
+from mutsic_jax.analysis.score import Score, score_answers
 from mutsic_jax.analysis.sensitivity import link_sensitivities
+from mutsic_jax.api.inputs import scenario_for, warn_of_unused_channel
 from mutsic_jax.cell.given import Cell, allocate_cell
 from mutsic_jax.cell.pairing import CellAllocation
-from mutsic_jax.cell.solution import Solution, solve_links
+from mutsic_jax.cell.solution import solve_links
+from mutsic_jax.cell.solutions import Solutions
+from mutsic_jax.channel.drawn import DrawnCells
 from mutsic_jax.channel.draws import gains_at
-from mutsic_jax.errors import InputError, InputWarning, SettingError, require_one_of
+from mutsic_jax.errors import InputError, SettingError, require_one_of
+from mutsic_jax.power.policy_scheme import resolve_schemes, use_of
 from mutsic_jax.power.schemes import scheme_named
-from mutsic_jax.problem.choices import PAPER_SCHEMES, SchemeName
+from mutsic_jax.problem.choices import PAPER_SCHEMES, Duplex, SchemeName, Sic
+from mutsic_jax.problem.policy import SchemeChoice, optimum_name
+from mutsic_jax.reading.answers import AnswerSource, read_answers
 from mutsic_jax.reading.links import Source, read_cell, read_links
 from mutsic_jax.reading.positions import read_positions
 from mutsic_jax.reading.quantities import build_link
-from mutsic_jax.settings.channel import PropagationSettings
 from mutsic_jax.settings.scenario import Scenario
-from mutsic_jax.settings.study import SchemeChoice, Seeded
+from mutsic_jax.settings.study import Schemes, Seeded
 
 
 def solve(
     links: Source,
     scenario: Scenario | None = None,
     *,
-    schemes: Sequence[SchemeName] = PAPER_SCHEMES,
+    schemes: Sequence[SchemeChoice] = PAPER_SCHEMES,
     rename: Mapping[str, str] | None = None,
     encoding: str | None = None,
-) -> dict[str, Solution]:
+) -> Solutions:
     """Finds the optimal powers of every link on its own.
 
     Args:
-        links: A table or array file, a mapping of arrays under the same names, or a `Link`.
-        scenario: Gives the fall-back rule, and the radio settings that the input leaves out.
-        schemes: The schemes to solve.
+        links: A table or array file, a mapping of arrays under the same names, a `Link`, `Gains`,
+            or the result of `draw`. The last three keep their shape.
+        scenario: Gives the fall-back rule, and the radio settings that the input leaves out. Drawn
+            cells bring their own, and the settings that you name here replace theirs.
+        schemes: The schemes to solve, each a name or a `Policy`.
         rename: From the input's names to the package's.
         encoding: Of a text table; by default it is detected.
 
     Returns:
         For each scheme, its `allocation` and `sic_headroom_db`, with an entry for each link.
     """
-    scenario, choice = scenario or Scenario(), SchemeChoice(schemes=schemes)
-    solve_under = partial(
-        solve_links, read_links(links, scenario, rename, encoding), fallback=scenario.fallback
-    )
-    with ThreadPoolExecutor(len(choice.schemes)) as pool:  # so that they compile side by side
-        solutions = pool.map(solve_under, map(scheme_named, choice.schemes))
-        return dict(zip(choice.schemes, solutions, strict=True))
+    scenario, choice = scenario_for(links, scenario), Schemes(schemes=schemes)
+    link = read_links(links, scenario, rename, encoding)
+    solvers = resolve_schemes(choice.schemes, [use_of(link._asdict())])
+    with ThreadPoolExecutor(len(solvers)) as pool:  # so that they compile side by side
+        solutions = pool.map(partial(solve_links, link, fallback=scenario.fallback), solvers)
+        return Solutions(zip(choice.scheme_names, solutions, strict=True))
 
 
 def allocate(
@@ -62,40 +69,83 @@ def allocate(
     scenario: Scenario | None = None,
     *,
     positions: str | os.PathLike[str] | None = None,
-    schemes: Sequence[SchemeName] = PAPER_SCHEMES,
+    schemes: Sequence[SchemeChoice] = PAPER_SCHEMES,
     seed: int = 0,
+    keep_tables: bool = False,
     rename: Mapping[str, str] | None = None,
     encoding: str | None = None,
 ) -> CellAllocation:
     """Matches a cell's pairs to its CUs, and finds the powers of the chosen links.
 
     Args:
-        cell: A table or array file, a mapping of arrays under the same names, or a `Link` that
-            broadcasts to [D, K] or [R, D, K]. In a `Link`, a vector of a pair's own gains or
-            limits counts as [D, 1].
-        scenario: Gives the assignment and fall-back rules, the radio settings that the input
-            leaves out, and for positions the channel model.
+        cell: What `solve` takes. A `Link` must broadcast to [D, K] or [R, D, K], and in it a
+            vector of a pair's own gains or limits counts as [D, 1].
+        scenario: As for `solve`. It also gives the assignment rule, and for positions the channel
+            model.
         positions: A table of positions, instead of `cell`.
         schemes, rename, encoding: As for `solve`.
-        seed: Of shadowing and fading over positions, and of a random assignment.
+        seed: Of shadowing and fading over positions, and of a random assignment. Drawn cells use
+            their own unless this is another than 0.
+        keep_tables: Whether to keep the rate of every link, as each pairing's `rate_table_bps`.
     """
-    scenario, choice = scenario or Scenario(), Seeded(schemes=schemes, seed=seed)
+    scenario, choice = scenario_for(cell, scenario), Seeded(schemes=schemes, seed=seed)
     if positions is not None and cell is None:
         layout, pairs, cus = read_positions(Path(positions), rename, encoding)
         gains = gains_at(layout, scenario, choice.seed)
         link = build_link(os.fspath(positions), gains._asdict(), scenario)
         checked = Cell(link, pairs, cus, layout=layout)
     elif cell is not None and positions is None:
-        for name in (
-            scenario.model_dump(exclude_defaults=True).keys() & PropagationSettings.model_fields
-        ):
-            warnings.warn(
-                f"{name} has no effect, since the gains are given", InputWarning, stacklevel=2
-            )
+        warn_of_unused_channel(scenario, cell)
         checked = read_cell(cell, scenario, rename, encoding)
     else:
         raise InputError("give either a cell's gains or its positions")
-    return allocate_cell(checked, list(map(scheme_named, choice.schemes)), scenario, choice.seed)
+    use = use_of(checked.link._asdict(), (len(checked.pairs), len(checked.cus)))
+    own_seed, start = (cell.seed, cell.start) if isinstance(cell, DrawnCells) else (0, 0)
+    return allocate_cell(
+        checked,
+        resolve_schemes(choice.schemes, [use]),
+        scenario,
+        choice.seed or own_seed,
+        first_realization=start,
+        keep_tables=keep_tables,
+    )
+
+
+def score(
+    cells: Source,
+    answers: AnswerSource,
+    scenario: Scenario | None = None,
+    *,
+    duplex: Duplex = "full",
+    sic: Sic = "none",
+    rename: Mapping[str, str] | None = None,
+    rename_answers: Mapping[str, str] | None = None,
+    encoding: str | None = None,
+) -> Score:
+    """Grades a pairing and powers that were made anywhere. An illegal pair earns nothing.
+
+    Args:
+        cells: What `allocate` takes.
+        answers: A table, an array file, a mapping or a DataFrame with `cu`, `p1_w`, `p2_w` and
+            perhaps `pu_w`. Either each row also has its `pair`, and in a batch its `realization`,
+            or the arrays have shape [D] or [R, D]. A `cu` is a label, or -1 or empty for none;
+            `cu_index` counts from 0 instead.
+        scenario, rename, encoding: As for `solve`.
+        duplex, sic: As for `evaluate`. They also name the optimum.
+        rename_answers: From the answers' names to the package's.
+
+    Example:
+        >>> from mutsic_jax import draw
+        >>> answers = {"cu": [[0, 1, 2, 3, 4]] * 10, "p1_w": 0.01, "p2_w": 0.01}
+        >>> 0 < score(draw(realizations=10), answers).gap_pct < 100
+        True
+    """
+    optimum_name(duplex, sic)
+    scenario = scenario_for(cells, scenario)
+    warn_of_unused_channel(scenario, cells)
+    cell = read_cell(cells, scenario, rename, encoding)
+    checked = read_answers(answers, cell, duplex, rename_answers, encoding)
+    return score_answers(cell, checked, scenario, duplex, sic)
 
 
 def sensitivities(
@@ -103,7 +153,7 @@ def sensitivities(
     scenario: Scenario | None = None,
     *,
     scheme: SchemeName = "fd_sic",
-) -> dict[str, NDArray[np.float64]]:
+) -> dict[str, Annotated[NDArray[np.float64], "*links"]]:
     """The change in the optimal D2D rate, in bit/s, for one more dB of each field of the link.
 
     The powers are optimised anew, so this includes the constraints' shifting. It is the slope of
@@ -123,7 +173,7 @@ def sensitivities(
         pairing = links.schemes[scheme]
         slopes = link_sensitivities(pairing.link, scheme_named(scheme), links.fallback)
         return {name: np.where(pairing.cu >= 0, slope, 0.0) for name, slope in slopes.items()}
-    scenario, solver = scenario or Scenario(), scheme_named(scheme)
+    scenario, solver = scenario_for(links, scenario), scheme_named(scheme)
     return link_sensitivities(read_links(links, scenario, None, None), solver, scenario.fallback)
 
 
@@ -141,7 +191,7 @@ def explain(
         links, scenario, rename, encoding: As for `solve`.
         row: Which link, counted from 0 as in the output of `solve`.
     """
-    scenario = scenario or Scenario()
+    scenario = scenario_for(links, scenario)
     link = read_links(links, scenario, rename, encoding)
     rows = np.broadcast(*jax.tree.leaves(link))
     if not 0 <= row < rows.size:

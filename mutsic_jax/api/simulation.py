@@ -2,12 +2,14 @@
 
 from collections.abc import Sequence
 
-from mutsic_jax.channel.sampler import Sampler, refuse_unused_settings
+from mutsic_jax.channel.sampler import Sampler
 from mutsic_jax.errors import SettingError
-from mutsic_jax.monte_carlo.ledger import new_ledger, statistics_of
+from mutsic_jax.monte_carlo.job import Identity, new_job
+from mutsic_jax.monte_carlo.ledger import new_ledger
 from mutsic_jax.monte_carlo.run import Progress, run
-from mutsic_jax.monte_carlo.simulation import Simulation, Statistics
-from mutsic_jax.problem.choices import MAX_LINKS, PAPER_SCHEMES, Precision, SchemeName
+from mutsic_jax.monte_carlo.simulation import Simulation, simulation_of
+from mutsic_jax.problem.choices import MAX_LINKS, PAPER_SCHEMES, Precision
+from mutsic_jax.problem.policy import SchemeChoice
 from mutsic_jax.settings.scenario import Scenario
 from mutsic_jax.settings.study import Study
 
@@ -18,8 +20,9 @@ def simulate(
     seed: int = 0,
     *,
     precision: Precision = "mixed",
-    schemes: Sequence[SchemeName] = PAPER_SCHEMES,
+    schemes: Sequence[SchemeChoice] = PAPER_SCHEMES,
     keep_totals: bool = False,
+    keep_pairs: bool = False,
     sampler: Sampler | None = None,
     progress: Progress | None = None,
     threads: int | None = None,
@@ -34,8 +37,9 @@ def simulate(
         realizations: How many cells to draw.
         seed: Of the draws.
         precision: `mixed` matches on float32 tables and then solves the chosen links in float64.
-        schemes: The schemes to run. All see the same channels.
+        schemes: The schemes to run, each a name or a `Policy`. All see the same channels.
         keep_totals: Whether to keep each realization's total.
+        keep_pairs: Whether to keep each pair's CU, rates, powers and mode.
         sampler: Your own channel: a JAX function `(key, settings) -> Gains` for one realization.
         progress: Called now and then with the realizations done and the number in all.
         threads: Host threads. By default enough to fill every core and device.
@@ -52,6 +56,7 @@ def simulate(
         precision=precision,
         schemes=schemes,
         keep_totals=keep_totals,
+        keep_pairs=keep_pairs,
     )
     largest_chunk = MAX_LINKS // (study.scenario.pairs * study.scenario.cus)
     for name, value, limit in (
@@ -60,17 +65,9 @@ def simulate(
     ):
         if value is not None and not 1 <= value <= limit:
             raise SettingError(name, f"must be from 1 to {limit:,}, not {value}")
-    if sampler is not None:
-        refuse_unused_settings(study.scenario)
-    ledger = new_ledger(study, chunk_size)
-    run(study, ledger, sampler=sampler, threads=threads, progress=progress)
-    kept = (
-        {}
-        if ledger.totals_mbps is None
-        else dict(zip(study.schemes, ledger.totals_mbps[0], strict=True))
+    job, ledger = new_job(study, sampler), new_ledger(study, chunk_size)
+    run(job, ledger, threads=threads, progress=progress)
+    # Identifying a sampler by its draws would cost a compile, and nothing resumes from here.
+    return simulation_of(
+        study, ledger, Identity("user function" if sampler else "", job.policies_id)
     )
-    statistics = {
-        scheme: Statistics(**{name: float(values[0]) for name, values in own.items()})
-        for scheme, own in statistics_of(study, ledger).items()
-    }
-    return Simulation(statistics, kept, study)

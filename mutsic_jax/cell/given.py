@@ -1,9 +1,10 @@
 """Takes a given cell, or a batch of them, through the pipeline in float64."""
 
-from collections.abc import Iterator, Sequence
+from collections.abc import Callable, Container, Iterable, Iterator, Sequence
 from concurrent.futures import ThreadPoolExecutor
+from dataclasses import replace
 from functools import partial
-from typing import Annotated, NamedTuple
+from typing import Annotated, Any, NamedTuple
 
 import jax
 import numpy as np
@@ -12,14 +13,13 @@ from numpy.typing import NDArray
 from mutsic_jax.cell.pairing import CellAllocation, Pairing
 from mutsic_jax.cell.pipeline import Batch
 from mutsic_jax.cell.rate_tables import chosen_links
-from mutsic_jax.cell.solution import solve_links
+from mutsic_jax.cell.solution import Solution, only_where, solve_links
 from mutsic_jax.cell.steps import Step, plan_steps
 from mutsic_jax.channel.draws import Shape, chunk_lots
 from mutsic_jax.channel.layout import Layout
 from mutsic_jax.matching.munkres import UNSERVED
 from mutsic_jax.power.scheme import Scheme
 from mutsic_jax.power.vectorise import link_shape
-from mutsic_jax.problem.allocation import Allocation
 from mutsic_jax.problem.link import Link
 from mutsic_jax.settings.scenario import Scenario
 from mutsic_jax.xla.programs import is_small_job
@@ -44,7 +44,7 @@ class Cell(NamedTuple):
     layout: Layout | None = None
 
 
-def _batches(cell: Cell, seed: int) -> Iterator[tuple[slice, Batch]]:
+def _batches(cell: Cell, seed: int, first_realization: int) -> Iterator[tuple[slice, Batch]]:
     pairs, cus, count = link_shape(cell.link)
     size = min(count, max(1, _LINKS_PER_BATCH // (pairs * cus)))
     # The last batch overlaps the one before, so that all have one shape and compile once.
@@ -53,56 +53,92 @@ def _batches(cell: Cell, seed: int) -> Iterator[tuple[slice, Batch]]:
         link, listed = jax.tree.map(
             lambda f, span=span: f[..., span] if f.shape[2:] > (1,) else f, (cell.link, cell.listed)
         )
-        lots = partial(chunk_lots, seed, start, Shape(pairs, cus, size))
+        lots = partial(chunk_lots, seed, first_realization + start, Shape(pairs, cus, size))
         yield span, Batch(link._asdict(), lots, listed, small_job=is_small_job(pairs * cus * count))
 
 
-def _match(cell: Cell, steps: Sequence[Step], seed: int) -> dict[Step, NDArray[np.int32]]:
-    pairs, _, count = link_shape(cell.link)
-    matches = {step: np.empty((pairs, count), np.int32) for step in steps}
-    with jax.enable_x64(True):
-        for span, batch in _batches(cell, seed):
-            for step in steps:
-                matches[step][:, span] = batch.match(step)
-    return matches
+def as_given(cell: Cell, values: Annotated[NDArray[Any], "... N"]) -> Annotated[Any, "*R ..."]:
+    """Puts realizations first, as users have them, or drops that axis from a single cell."""
+    first = np.array(np.moveaxis(values, -1, 0), order="C")
+    return first[0] if cell.realizations is None else first
 
 
-def _pairing(cell: Cell, step: Step, cu: NDArray[np.int32], scenario: Scenario) -> Pairing:
-    present = True if cell.listed is None else cell.listed.any(axis=1)
+def pairing_of(
+    cell: Cell,
+    cu: Annotated[NDArray[np.int32], "D N"],
+    solve: Callable[[Link], Solution],
+    scenario: Scenario,
+) -> Pairing:
+    """A match with its links, and with what `solve` makes of them."""
+    listed = np.broadcast_to(True if cell.listed is None else cell.listed, link_shape(cell.link))
     link, present, cu = jax.tree.map(
-        lambda values: np.array(np.broadcast_to(values, cu.shape).T, order="C")[
-            0 if cell.realizations is None else slice(None)
-        ],
-        (chosen_links(cell.link, cu), present, cu),
+        lambda values: as_given(cell, np.broadcast_to(values, cu.shape)),
+        (chosen_links(cell.link, cu), listed.any(axis=1), cu),
     )
-    allocation, headroom_db = solve_links(link, step.scheme, step.radio.fallback)
-    served = cu != UNSERVED
-    return Pairing(
-        cu=cu,
-        link=link,
-        allocation=Allocation(*(values * served for values in allocation)),
-        sic_headroom_db=np.where(served, headroom_db, np.nan),
-        present=present,
-        scenario=scenario,
-    )
+    solution = only_where(cu != UNSERVED, solve(link))
+    return Pairing(cu, link, *solution, present, scenario, links=listed.sum((0, 1)))
+
+
+def _pair_up(
+    cell: Cell,
+    steps: Sequence[Step],
+    batches: Iterable[tuple[slice, Batch]],
+    scenario: Scenario,
+    keep_tables: Container[Step],
+) -> dict[Step, Pairing]:
+    pairs, _, count = shape = link_shape(cell.link)
+    cus = {step: np.empty((pairs, count), np.int32) for step in steps}
+    illegal = {step: np.empty(count) for step in steps if step.optimum}
+    tables = {step: np.empty(shape) for step in steps if step in keep_tables}
+    with jax.enable_x64(True):
+        for (span, batch), step in ((part, step) for part in batches for step in steps):
+            cus[step][:, span] = batch.match(step).cu
+            if step in illegal:
+                illegal[step][span] = batch.match(step).illegal_links
+            if step in tables:
+                tables[step][..., span] = batch.rates_bps(step)
+
+    def pairing(step: Step) -> Pairing:
+        solve = partial(solve_links, scheme=step.scheme, fallback=step.radio.fallback)
+        return replace(
+            pairing_of(cell, cus[step], solve, scenario),
+            illegal_links=illegal.get(step),
+            rate_table_bps=as_given(cell, tables.pop(step)) if step in tables else None,
+        )
+
+    return {step: pairing(step) for step in steps}
 
 
 def allocate_cell(
-    cell: Cell, schemes: Sequence[Scheme], scenario: Scenario, seed: int
+    cell: Cell,
+    schemes: Sequence[Scheme],
+    scenario: Scenario,
+    seed: int,
+    *,
+    first_realization: int = 0,
+    keep_tables: bool = False,
 ) -> CellAllocation:
-    """Matches pairs to CUs under each scheme. The seed is that of a random assignment."""
+    """Matches pairs to CUs under each scheme.
+
+    A random assignment is that of a Monte Carlo with this seed, from `first_realization` on.
+    """
     scenario = scenario.replace(pairs=len(cell.pairs), cus=len(cell.cus))
-    steps = plan_steps(schemes, scenario, {})
+    asked = plan_steps(schemes, scenario, {})
+    steps = dict.fromkeys(needed for step in asked for needed in step.with_references())
 
     def pair_up(family: tuple[Scheme, ...]) -> dict[Step, Pairing]:
-        matches = _match(cell, [step for step in steps if step.family == family], seed)
-        return {step: _pairing(cell, step, cu, scenario) for step, cu in matches.items()}
+        own = [step for step in steps if step.family == family]
+        batches = _batches(cell, seed, first_realization)
+        return _pair_up(cell, own, batches, scenario, asked if keep_tables else ())
 
     families = dict.fromkeys(step.family for step in steps)
     with ThreadPoolExecutor(len(families)) as pool:  # so that they compile side by side
         done = {step: p for part in pool.map(pair_up, families) for step, p in part.items()}
+    for step in steps:
+        baseline, optimum = (done[s] if s else None for s in (step.baseline, step.optimum))
+        done[step] = replace(done[step], baseline=baseline, optimum=optimum)
     return CellAllocation(
-        {step.scheme.name: done[step] for step in steps},
+        {step.scheme.name: done[step] for step in asked},
         cell.pairs,
         cell.cus,
         cell.realizations,

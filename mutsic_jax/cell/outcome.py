@@ -16,10 +16,15 @@ class Backdrop(NamedTuple):
     Attributes:
         pairs: How many pairs it has.
         baseline_mbps: Its total under the scheme's baseline.
+        optimum_mbps: For a policy, its total under the optimum.
+        links, illegal_links: How many links it has, and on how many a policy's powers are illegal.
     """
 
     pairs: PerCell
     baseline_mbps: PerCell
+    optimum_mbps: PerCell
+    links: PerCell
+    illegal_links: PerCell
 
 
 class Outcome(NamedTuple):

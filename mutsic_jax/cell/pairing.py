@@ -2,19 +2,27 @@
 
 from collections.abc import Sequence
 from dataclasses import dataclass, field
-from typing import Annotated
+from typing import TYPE_CHECKING, Annotated
 
 import jax
 import numpy as np
 from numpy.typing import NDArray
 
+from mutsic_jax.cell.display import link_table, statistics_tables
 from mutsic_jax.cell.outcome import Backdrop, outcome_of
+from mutsic_jax.cell.solution import link_numbers
 from mutsic_jax.cell.statistics import STATISTICS, TERMS, Means, summarise
 from mutsic_jax.channel.layout import Layout
-from mutsic_jax.problem.allocation import Allocation
+from mutsic_jax.common.display import ShownAsTables, TextTable
+from mutsic_jax.problem.allocation import MODE_LABELS, Allocation
 from mutsic_jax.problem.choices import Fallback
 from mutsic_jax.problem.link import Link
 from mutsic_jax.settings.scenario import Scenario
+
+if TYPE_CHECKING:
+    import pandas as pd
+
+_MAX_SHOWN_ROWS = 40
 
 
 @dataclass(frozen=True)
@@ -28,6 +36,11 @@ class Pairing:
         sic_headroom_db: As in `Solution`.
         present: False for a pair that a batch's table leaves out of a realization.
         scenario: The settings under which it was made.
+        baseline: The pairing without SIC, if that scheme was run too.
+        optimum: For a policy, the optimal pairing.
+        links, illegal_links: How many links each cell has, and on how many a policy's powers are
+            illegal.
+        rate_table_bps: The rate of every link, if that was asked for.
     """
 
     cu: Annotated[NDArray[np.int32], "*R D"]
@@ -36,6 +49,13 @@ class Pairing:
     sic_headroom_db: Annotated[NDArray[np.float64], "*R D"]
     present: Annotated[NDArray[np.bool_], "*R D"]
     scenario: Scenario = field(default_factory=Scenario, repr=False)
+    baseline: "Pairing | None" = field(default=None, repr=False)
+    optimum: "Pairing | None" = field(default=None, repr=False)
+    links: Annotated[NDArray[np.int64], "R"] | None = field(default=None, repr=False)
+    illegal_links: Annotated[NDArray[np.float64], "R"] | None = field(default=None, repr=False)
+    rate_table_bps: Annotated[NDArray[np.float64], "*R D K"] | None = field(
+        default=None, repr=False
+    )
 
     @property
     def totals_mbps(self) -> Annotated[NDArray[np.float64], "R"]:
@@ -47,30 +67,44 @@ class Pairing:
         """The total D2D throughput, averaged over realizations."""
         return float(self.totals_mbps.mean())
 
-    def statistics(self) -> dict[str, float]:
-        """Every statistic of a Monte Carlo, taking the realizations as its sample."""
+    @property
+    def gap_pct(self) -> float:
+        """For a policy, how far its throughput is below the optimum's."""
+        return self.statistics()["gap_pct"]
+
+    @property
+    def illegal_share(self) -> float:
+        """For a policy, the share of all links on which its powers are illegal."""
+        return self.statistics()["illegal_share"]
+
+    def _sums(self) -> dict[str, np.float64]:
         link, allocation, headroom_db, present = jax.tree.map(
             lambda values: np.atleast_2d(values).T,
             (self.link, self.allocation, self.sic_headroom_db, self.present),
         )
-        backdrop = Backdrop(present.sum(0), baseline_mbps=np.nan)
-        outcome = outcome_of(link, allocation, headroom_db >= 0, backdrop)
-        sums = {name: np.sum(term(outcome), dtype=float) for name, term in TERMS.items()}
-        settings = dict(self.scenario) | {"pairs": backdrop.pairs.mean()}
-        return {name: float(v) for name, v in summarise(Means(sums, settings.__getitem__)).items()}
+        backdrop = Backdrop(
+            present.sum(0),
+            *(np.nan if p is None else p.totals_mbps for p in (self.baseline, self.optimum)),
+            *(np.nan if count is None else count for count in (self.links, self.illegal_links)),
+        )
+        outcome, cells = outcome_of(link, allocation, headroom_db >= 0, backdrop), present.shape[1]
+        return {n: np.broadcast_to(t(outcome), cells).sum(dtype=float) for n, t in TERMS.items()}
+
+    def statistics(self) -> dict[str, float]:
+        """Every statistic of a Monte Carlo, taking the realizations as its sample."""
+        settings = dict(self.scenario) | {"pairs": self.present.sum(-1).mean()}
+        baseline_sums = None if self.baseline is None else self.baseline._sums()
+        means = Means(self._sums(), settings.__getitem__, baseline_sums)
+        return {name: float(value) for name, value in summarise(means).items()}
 
     def summary(self) -> dict[str, float]:
         """Means over realizations, named as in `Statistics`. NaN where undefined."""
-        return {
-            name: value
-            for name, value in self.statistics().items()
-            if not (STATISTICS[name].interval_of or STATISTICS[name].monte_carlo_only)
-        }
+        return {n: v for n, v in self.statistics().items() if not STATISTICS[n].interval_of}
 
 
-@dataclass(frozen=True)
-class CellAllocation:
-    """What `allocate` returns.
+@dataclass(frozen=True, repr=False)
+class CellAllocation(ShownAsTables):
+    """What `allocate` returns. It prints as tables.
 
     Attributes:
         schemes: Each scheme's pairing.
@@ -88,3 +122,39 @@ class CellAllocation:
     layout: Layout | None
     absent_links: int
     fallback: Fallback
+
+    def to_pandas(self) -> "pd.DataFrame":
+        """A row for each scheme, realization and pair, with the columns of `allocate --out`."""
+        import pandas as pd
+
+        frames, labelled = [], pd.Categorical.from_codes
+        for scheme, pairing in self.schemes.items():
+            at = np.flatnonzero(pairing.present)
+            realization, pair = np.divmod(at, len(self.pairs))
+            numbers = link_numbers(pairing.allocation, pairing.sic_headroom_db)
+            frame = pd.DataFrame(
+                {
+                    "scheme": scheme,
+                    "pair": labelled(pair, self.pairs),
+                    "cu": labelled(pairing.cu.flat[at], self.cus),
+                    "mode": labelled(pairing.allocation.mode.flat[at], MODE_LABELS),
+                    **{name: values.flat[at] for name, values in numbers.items()},
+                }
+            )
+            if self.realizations is not None:
+                frame.insert(0, "realization", labelled(realization, self.realizations))
+            frames.append(frame)
+        return pd.concat(frames, ignore_index=True)
+
+    def _summary_tables(self) -> list[TextTable]:
+        title = f"{len(self.pairs):,} pairs, {len(self.cus):,} CUs"
+        title += "" if self.realizations is None else ", mean over realizations"
+        return statistics_tables(title, {name: p.summary() for name, p in self.schemes.items()})
+
+    def _tables(self) -> list[TextTable]:
+        if self.realizations is not None or len(self.pairs) * len(self.schemes) > _MAX_SHOWN_ROWS:
+            return self._summary_tables()
+        frame = self.to_pandas()
+        frame["cu"] = frame["cu"].astype(object).fillna("-")
+        pairs = link_table("Pairs", ("scheme", "pair", "cu"), frame.to_dict("records"))
+        return [pairs, *self._summary_tables()]

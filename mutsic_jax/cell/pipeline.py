@@ -14,14 +14,17 @@ from jax import Array
 from numpy.typing import NDArray
 
 from mutsic_jax.cell.outcome import Backdrop, Outcome, outcome_of
+from mutsic_jax.cell.own_matching import own_match
 from mutsic_jax.cell.rate_tables import chosen_links, rate_tables
 from mutsic_jax.cell.solution import small_table
 from mutsic_jax.cell.statistics import TERMS
 from mutsic_jax.cell.steps import Radio, Step
+from mutsic_jax.matching.munkres import UNSERVED
 from mutsic_jax.matching.rules import assign
 from mutsic_jax.power.audit import headroom
 from mutsic_jax.power.budget import link_budget
 from mutsic_jax.power.plan import to_allocation
+from mutsic_jax.power.policy_scheme import PolicyScheme
 from mutsic_jax.power.scheme import Scheme
 from mutsic_jax.problem.choices import Fallback
 from mutsic_jax.problem.link import Link
@@ -33,7 +36,9 @@ from mutsic_jax.xla.programs import cast, on_device, program
 @program("schemes", "fallback")
 def fill_tables(cells: Link, schemes: tuple[Scheme, ...], fallback: Fallback) -> list[Array]:
     """The rate tables, in the gains' floating type."""
-    return rate_tables(cast(cells, cells.h_d.dtype), schemes, fallback)
+    # A policy's own arithmetic was not written to survive float32, nor to round alike twice.
+    dtype = jnp.float64 if isinstance(schemes[0], PolicyScheme) else cells.h_d.dtype
+    return rate_tables(cast(cells, dtype), schemes, fallback)
 
 
 def _from_one_loop(outcome: Outcome) -> Outcome:
@@ -69,6 +74,18 @@ def sum_chosen(
     return terms.sum(1), outcome.total_mbps
 
 
+class Match(NamedTuple):
+    """A step's matching.
+
+    Attributes:
+        cu: Each pair's CU, or -1.
+        illegal_links: For a policy, how many of each cell's links it could not use.
+    """
+
+    cu: Annotated[NDArray[np.int32], "D N"]
+    illegal_links: Annotated[NDArray[np.float64], "N"] | None
+
+
 class Tally(NamedTuple):
     """A step's result, which may still be on its way from the device."""
 
@@ -99,48 +116,70 @@ class Batch:
         self._draw_lots = draw_lots
         self._lots: NDArray[np.float32] | None = None
         self._tables: dict[tuple[Scheme, ...], tuple[Radio, list[Array]]] = {}
-        self._matches: dict[Step, NDArray[np.int32]] = {}
+        self._matches: dict[Step, Match] = {}
         self._tallies: dict[Step, Tally] = {}
 
-    def _cells(self, radio: Radio) -> Link:
+    def cells(self, radio: Radio) -> Annotated[Link, "#D #K #N"]:
+        """The cells under some radio settings."""
         return Link(**self._fields, **dict(zip(radio.names, on_device(radio.values), strict=True)))
 
     def _fill(self, step: Step) -> NDArray[np.floating]:
         if self._small_job:
-            return small_table(self._cells(step.radio), step.scheme, step.radio.fallback)
+            return small_table(self.cells(step.radio), step.scheme, step.radio.fallback)
         # Only a family's latest tables are kept; a sweep orders its points so that this is enough.
         family, radio = step.family, step.family_radio
         if family not in self._tables or self._tables[family][0] != radio:
-            self._tables[family] = radio, fill_tables(self._cells(radio), family, radio.fallback)
+            self._tables[family] = radio, fill_tables(self.cells(radio), family, radio.fallback)
         return np.asarray(self._tables[family][1][family.index(step.scheme)])
 
-    def table(self, step: Step) -> Annotated[NDArray[np.floating], "D K N"]:
-        """The rate of every link, in nat/s/Hz."""
+    def _table(self, step: Step) -> Annotated[NDArray[np.floating], "D K N"]:
         return self._fill(step) if self._listed is None else self._fill(step) * self._listed
 
-    def match(self, step: Step) -> Annotated[NDArray[np.int32], "D N"]:
-        """Each pair's CU, or -1."""
+    def _in_bps(self, step: Step, nats: NDArray[np.floating]) -> NDArray[np.float64]:
+        return nats.clip(0) * (np.asarray(self.cells(step.radio).bandwidth) / math.log(2))
+
+    def rates_bps(self, step: Step) -> Annotated[NDArray[np.float64], "D K N"]:
+        """The rate of every link, zero where it is infeasible, illegal or absent."""
+        return self._in_bps(step, self._table(step))
+
+    def _assign(self, step: Step, table: NDArray[np.floating]) -> NDArray[np.int32]:
+        scheme = step.scheme
+        if isinstance(scheme, PolicyScheme) or np.size(self._fields.get("bandwidth", 1)) > 1:
+            table = self._in_bps(step, table)
+        if isinstance(scheme, PolicyScheme) and scheme.policy.matching is not None:
+            cu = np.full((len(table), table.shape[2]), UNSERVED, np.int32)
+            cu[: step.pairs] = own_match(table[: step.pairs, : step.cus], scheme)
+            return cu
+        if step.rule == "random" and self._lots is None:
+            self._lots = self._draw_lots()
+        return assign(table, step.rule, step.pairs, step.cus, self._lots)
+
+    def match(self, step: Step) -> Match:
+        """Fills the step's rate table, and matches on it."""
         if step not in self._matches:
-            table = self.table(step)
-            if np.size(bandwidth := self._fields.get("bandwidth", 1)) > 1:
-                table = table * bandwidth
-            if step.rule == "random" and self._lots is None:
-                self._lots = self._draw_lots()
-            self._matches[step] = assign(table, step.rule, step.pairs, step.cus, self._lots)
+            table, illegal = self._table(step), None
+            if isinstance(step.scheme, PolicyScheme):
+                illegal = (table[: step.pairs, : step.cus] < 0).sum((0, 1), dtype=float)
+            self._matches[step] = Match(self._assign(step, table), illegal)
         return self._matches[step]
 
     def tally(self, step: Step, count: int) -> Tally:
         """The sums over the first `count` cells, without the pairs leaving the device."""
         if step not in self._tallies:
-            cu = self.match(step)
+            cu, illegal = self.match(step)
             undefined = on_device(math.nan, cu.shape[1:])
+
+            def totals_mbps(other: Step | None) -> Array:
+                return undefined if other is None else self.tally(other, count).totals_mbps
+
             backdrop = Backdrop(
                 pairs=on_device(step.pairs),
-                baseline_mbps=(
-                    self.tally(step.baseline, count).totals_mbps if step.baseline else undefined
-                ),
+                baseline_mbps=totals_mbps(step.baseline),
+                optimum_mbps=totals_mbps(step.optimum),
+                links=on_device(step.pairs * step.cus),
+                illegal_links=undefined if illegal is None else illegal,
             )
-            cells, fallback = self._cells(step.radio), step.radio.fallback
+            cells, fallback = self.cells(step.radio), step.radio.fallback
             self._tallies[step] = Tally(
                 *sum_chosen(cells, cu, backdrop, on_device(count), step.scheme, fallback)
             )

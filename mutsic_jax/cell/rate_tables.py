@@ -14,6 +14,7 @@ from jax import Array
 
 from mutsic_jax.power.budget import link_budget
 from mutsic_jax.power.plan import Plan
+from mutsic_jax.power.policy_scheme import PolicyScheme
 from mutsic_jax.power.scheme import Scheme
 from mutsic_jax.power.vectorise import link_shape, over_links
 from mutsic_jax.problem.choices import Fallback
@@ -21,9 +22,9 @@ from mutsic_jax.problem.link import Link
 from mutsic_jax.problem.shapes import AnyArray
 
 
-def table_entry(plan: Plan) -> Array:
-    """The D2D rate in nat/s/Hz, zero where the link is infeasible."""
-    return jnp.where(plan.feasible, plan.nats, 0.0)
+def table_entry(scheme: Scheme, plan: Plan) -> Array:
+    """The D2D rate in nat/s/Hz. An infeasible link has 0, or -1 if it is a policy's to count."""
+    return jnp.where(plan.feasible, plan.nats, -1.0 if isinstance(scheme, PolicyScheme) else 0.0)
 
 
 def rate_tables(
@@ -33,8 +34,7 @@ def rate_tables(
 
     def rates(link: Link) -> list[Array]:
         budget = link_budget(link)
-        plans = (scheme.decide(link, budget, fallback, bulk=True) for scheme in schemes)
-        return list(map(table_entry, plans))
+        return [table_entry(s, s.decide(link, budget, fallback, bulk=True)) for s in schemes]
 
     return over_links(rates, cells)
 

@@ -16,7 +16,7 @@ from mutsic_jax.power.budget import link_budget
 from mutsic_jax.power.plan import to_allocation
 from mutsic_jax.power.scheme import Scheme
 from mutsic_jax.power.vectorise import link_shape
-from mutsic_jax.problem.allocation import Allocation
+from mutsic_jax.problem.allocation import REPORTED_AS, Allocation
 from mutsic_jax.problem.choices import Fallback
 from mutsic_jax.problem.link import Link
 from mutsic_jax.xla.programs import is_small_job, program
@@ -38,11 +38,30 @@ class Solution(NamedTuple):
     sic_headroom_db: Annotated[NDArray[np.float64], "*links"]
 
 
-def in_blocks(elementwise: Callable[..., Any], link: Link, *fixed: Any) -> Any:
-    """Runs a `program` in float64. Its outputs take the link's broadcast shape."""
+def only_where(kept: NDArray[np.bool_], solution: Solution) -> Solution:
+    """The solution with the other links idle."""
+    allocation = Allocation(*(values * kept for values in solution.allocation))
+    return Solution(allocation, np.where(kept, solution.sic_headroom_db, np.nan))
+
+
+def link_numbers(allocation: Allocation, headroom_db: NDArray[Any]) -> dict[str, NDArray[Any]]:
+    """The reported numbers of some links, each under a name that carries its unit."""
+    numbers = {name: getattr(allocation, field) for field, name in REPORTED_AS.items()}
+    duplex = allocation.full_duplex.astype(np.int8)
+    return numbers | {"sic_headroom_db": headroom_db, "full_duplex": duplex}
+
+
+def in_blocks(
+    elementwise: Callable[..., Any], link: Any, *fixed: Any, job_links: int | None = None
+) -> Any:
+    """Runs a `program` on a link, or on a tuple that holds one, in float64.
+
+    Its outputs take the link's broadcast shape. `job_links` is the size of the whole job, if this
+    is only a part.
+    """
     shape, blocks = link_shape(link), []
     count = math.prod(shape)
-    small_job = is_small_job(count)
+    small_job = is_small_job(job_links or count)
     size = _SMALL_JOB_BLOCK_LINKS if small_job else _BLOCK_LINKS
     fields = jax.tree.map(lambda field: np.broadcast_to(field, shape), link)
 
@@ -60,14 +79,21 @@ def in_blocks(elementwise: Callable[..., Any], link: Link, *fixed: Any) -> Any:
 def _solve(link: Link, scheme: Scheme, fallback: Fallback) -> tuple[Allocation, Array, Array]:
     budget = link_budget(link)
     plan = scheme.decide(link, budget, fallback)
-    return to_allocation(link, budget, plan), headroom(budget, plan), table_entry(plan)
+    return to_allocation(link, budget, plan), headroom(budget, plan), table_entry(scheme, plan)
 
 
-def solve_links(link: Link, scheme: Scheme, fallback: Fallback) -> Solution:
+def audited(allocation: Allocation, headroom_ratio: NDArray[np.float64]) -> Solution:
+    """An allocation with its headroom in dB."""
+    with np.errstate(divide="ignore", invalid="ignore"):
+        headroom_db = 10 * np.log10(headroom_ratio)
+    return Solution(allocation, np.where(allocation.uses_sic, headroom_db, np.nan))
+
+
+def solve_links(
+    link: Link, scheme: Scheme, fallback: Fallback, job_links: int | None = None
+) -> Solution:
     """A scheme's answer for every link."""
-    allocation, ratio, _ = in_blocks(_solve, link, scheme, fallback)
-    with np.errstate(divide="ignore"):
-        return Solution(allocation, np.where(allocation.uses_sic, 10 * np.log10(ratio), np.nan))
+    return audited(*in_blocks(_solve, link, scheme, fallback, job_links=job_links)[:2])
 
 
 def small_table(link: Link, scheme: Scheme, fallback: Fallback) -> NDArray[np.float64]:

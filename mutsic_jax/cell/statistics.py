@@ -8,6 +8,7 @@ import numpy as np
 
 from mutsic_jax.cell.intervals import PerPoint, half_width, paired_ratio
 from mutsic_jax.cell.outcome import Outcome, PerCell
+from mutsic_jax.problem.units import dbm_to_w
 
 # What one cell adds to a sum. It may use only what JAX and NumPy arrays both have.
 Term = Callable[[Outcome], PerCell]
@@ -48,7 +49,7 @@ class Statistic(NamedTuple):
         value: From the means of any entry's sums.
         sums: Those that it adds. Checkpoints store them by name, so a name keeps its meaning.
         interval_of: The statistic whose 95 % half-width this is.
-        monte_carlo_only: Whether `allocate` leaves it out, as it does every interval.
+        header: Of its column, if printed tables show it.
     """
 
     label: str
@@ -56,7 +57,7 @@ class Statistic(NamedTuple):
     value: Callable[[Means], PerPoint]
     sums: Mapping[str, Term] = {}
     interval_of: str | None = None
-    monte_carlo_only: bool = False
+    header: str = ""
 
 
 def _sic_ratio(mean: Means) -> tuple[PerPoint, PerPoint]:
@@ -70,6 +71,16 @@ def _sic_ratio(mean: Means) -> tuple[PerPoint, PerPoint]:
     )
 
 
+def _share_of_optimum(mean: Means) -> tuple[PerPoint, PerPoint]:
+    moments = mean["throughput_squared"], mean["with_optimum"], mean["optimum_squared"]
+    return paired_ratio(mean["throughput_mbps"], mean["optimum_mbps"], *moments, mean.count)
+
+
+def _energy_efficiency(mean: Means) -> PerPoint:
+    circuits_w = 2 * mean["served_pairs"] * dbm_to_w(mean.setting("circuit_power_dbm"))
+    return mean["throughput_mbps"] / (mean["d2d_power_w"] + circuits_w)
+
+
 def _jain_index(cell: Outcome) -> PerCell:
     squares = (cell.rate_mbps**2).sum(0)
     return cell.total_mbps**2 / (cell.backdrop.pairs * squares + (squares == 0))
@@ -81,6 +92,7 @@ STATISTICS = {
         "Mbit/s",
         lambda mean: mean["throughput_mbps"],
         {"throughput_mbps": lambda cell: cell.total_mbps},
+        header="throughput\nMbit/s",
     ),
     "ci95_mbps": Statistic(
         "95 % half-width of the throughput",
@@ -94,6 +106,7 @@ STATISTICS = {
         "1",
         lambda mean: mean["sic_pairs"],
         {"sic_pairs": lambda cell: cell.uses_sic.sum(0)},
+        header="SIC\npairs",
     ),
     "sic_pairs_ci95": Statistic(
         "95 % half-width of the pairs using SIC",
@@ -103,10 +116,13 @@ STATISTICS = {
         interval_of="sic_pairs",
     ),
     "unserved_pairs": Statistic(
-        "Unserved pairs", "1", lambda mean: mean.setting("pairs") - mean["served_pairs"]
+        "Unserved pairs",
+        "1",
+        lambda mean: mean.setting("pairs") - mean["served_pairs"],
+        header="unserved\npairs",
     ),
     "sic_gain_pct": Statistic(
-        "Gain over no SIC", "%", lambda m: 100 * (_sic_ratio(m)[0] - 1), monte_carlo_only=True
+        "Gain over no SIC", "%", lambda m: 100 * (_sic_ratio(m)[0] - 1), header="SIC gain\n%"
     ),
     "sic_gain_ci95_pct": Statistic(
         "Paired 95 % half-width of the gain",
@@ -120,18 +136,21 @@ STATISTICS = {
         "1",
         lambda mean: mean["decodable_pairs"] / mean["sic_pairs"],
         {"decodable_pairs": lambda cell: cell.decodable.sum(0)},
+        header="decodable\nshare",
     ),
     "one_way_share": Statistic(
         "Share of one-way pairs",
         "1",
         lambda mean: mean["one_way_pairs"] / mean["served_pairs"],
         {"one_way_pairs": lambda cell: cell.one_way.sum(0)},
+        header="one-way\nshare",
     ),
     "jain_index": Statistic(
         "Jain's index",
         "1",
         lambda mean: mean["jain_index"] / mean["anyone_served"],
         {"jain_index": _jain_index, "anyone_served": lambda cell: cell.total_mbps > 0},
+        header="Jain\nindex",
     ),
     "served_pairs": Statistic(
         "Served pairs",
@@ -139,8 +158,53 @@ STATISTICS = {
         lambda mean: mean["served_pairs"],
         {"served_pairs": lambda cell: cell.served.sum(0)},
     ),
+    "cu_power_w": Statistic(
+        "Mean power of a served pair's CU",
+        "W",
+        lambda mean: mean["cu_power_w"] / mean["served_pairs"],
+        {"cu_power_w": lambda cell: cell.cu_power_w.sum(0)},
+        header="CU power\nW",
+    ),
+    "d2d_power_w": Statistic(
+        "Mean power of a served pair",
+        "W",
+        lambda mean: mean["d2d_power_w"] / mean["served_pairs"],
+        {"d2d_power_w": lambda cell: cell.d2d_power_w.sum(0)},
+        header="D2D power\nW",
+    ),
+    "energy_efficiency_mbit_per_j": Statistic(
+        "D2D energy efficiency", "Mbit/J", _energy_efficiency, header="efficiency\nMbit/J"
+    ),
+    "gap_pct": Statistic(
+        "Gap to the optimum",
+        "%",
+        lambda mean: 100 * (1 - _share_of_optimum(mean)[0]),
+        {"optimum_mbps": lambda cell: cell.backdrop.optimum_mbps},
+        header="gap to the\noptimum, %",
+    ),
+    "gap_ci95_pct": Statistic(
+        "Paired 95 % half-width of the gap",
+        "%",
+        lambda mean: 100 * _share_of_optimum(mean)[1],
+        {
+            "with_optimum": lambda cell: cell.total_mbps * cell.backdrop.optimum_mbps,
+            "optimum_squared": lambda cell: cell.backdrop.optimum_mbps**2,
+        },
+        interval_of="gap_pct",
+    ),
+    "illegal_share": Statistic(
+        "Share of links with illegal powers",
+        "1",
+        lambda mean: mean["illegal_links"] / mean["links"],
+        {
+            "illegal_links": lambda cell: cell.backdrop.illegal_links,
+            "links": lambda cell: cell.backdrop.links,
+        },
+        header="illegal\nshare",
+    ),
 }
 
+INTERVALS = {entry.interval_of: name for name, entry in STATISTICS.items() if entry.interval_of}
 TERMS: dict[str, Term] = {"count": lambda cell: cell.total_mbps * 0 + 1} | {
     name: term for statistic in STATISTICS.values() for name, term in statistic.sums.items()
 }

@@ -4,7 +4,9 @@ from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field
 from typing import NamedTuple
 
+from mutsic_jax.power.policy_scheme import PolicyScheme
 from mutsic_jax.power.scheme import Scheme
+from mutsic_jax.power.schemes import scheme_named
 from mutsic_jax.problem.choices import Fallback, Rule
 from mutsic_jax.problem.link import Link
 from mutsic_jax.settings.scenario import Scenario
@@ -42,6 +44,7 @@ class Step:
         pairs, cus: Only this many, the first ones, take part.
         family, family_radio: The schemes whose rate tables are filled with its own, and theirs.
         baseline: The step of the scheme's baseline, if that is run.
+        optimum: For a policy, the step of its optimum, which is always run.
     """
 
     scheme: Scheme
@@ -52,27 +55,36 @@ class Step:
     family: tuple[Scheme, ...] = field(compare=False)
     family_radio: Radio = field(compare=False)
     baseline: "Step | None" = field(compare=False)
+    optimum: "Step | None" = field(compare=False)
+
+    def with_references(self) -> list["Step"]:
+        """This step, after those that it is measured against."""
+        references = (step for step in (self.baseline, self.optimum) if step is not None)
+        return [*(step for other in references for step in other.with_references()), self]
 
 
 def plan_steps(
     schemes: Sequence[Scheme], scenario: Scenario, fields: Mapping[str, float | None]
 ) -> list[Step]:
     """A step for each scheme. `fields` are those of a link that the cells do not hold."""
-    by_name = {scheme.name: scheme for scheme in schemes}
+    listed = {scheme.name: scheme for scheme in schemes}
+    optima = {s: scheme_named(s.policy.optimum) for s in schemes if isinstance(s, PolicyScheme)}
+    everyone = sorted({*schemes, *optima.values()}, key=lambda scheme: scheme.name)
 
-    def step(scheme: Scheme) -> Step:
+    def step(scheme: Scheme, rule: Rule) -> Step:
         family = tuple(
-            s for s in schemes if s == scheme or (s.family and s.family == scheme.family)
+            s for s in everyone if s == scheme or (s.family and s.family == scheme.family)
         )
         return Step(
             scheme,
             felt_radio(fields, scenario.fallback, [scheme]),
-            scenario.assignment,
+            rule,
             scenario.pairs,
             scenario.cus,
             family,
             felt_radio(fields, scenario.fallback, family),
-            step(by_name[scheme.baseline]) if scheme.baseline in by_name else None,
+            step(listed[scheme.baseline], rule) if scheme.baseline in listed else None,
+            step(optima[scheme], "optimal") if isinstance(scheme, PolicyScheme) else None,
         )
 
-    return list(map(step, schemes))
+    return [step(scheme, scenario.assignment) for scheme in schemes]

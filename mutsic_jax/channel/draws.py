@@ -13,7 +13,7 @@ from jax import Array
 from numpy.typing import NDArray
 
 from mutsic_jax.channel.gains import draw_gains, draw_layout, draw_lots
-from mutsic_jax.channel.layout import Layout
+from mutsic_jax.channel.layout import Layout, Position
 from mutsic_jax.channel.model import ChannelKind, ChannelNumbers, channel_model
 from mutsic_jax.channel.random import counter_words, open_stream
 from mutsic_jax.channel.sampler import Sampler, check_sampled, sample_gains
@@ -23,6 +23,9 @@ from mutsic_jax.settings.scenario import Scenario
 from mutsic_jax.xla.programs import cast, on_device, program
 
 _FLOAT32_RANGE_DB = 165  # of a power limit over the noise, leaving room for gains above 1
+# On a CPU a chunk's arrays should stay in cache. The accelerator's figure is a guess, not measured.
+_CPU_LINKS_PER_CHUNK = 100_000
+_ACCELERATOR_LINKS_PER_CHUNK = 4_000_000
 
 
 class Shape(NamedTuple):
@@ -31,6 +34,17 @@ class Shape(NamedTuple):
     pairs: int
     cus: int
     realizations: int
+
+
+def default_chunk_size(pairs: int, cus: int) -> int:
+    """Realizations in a chunk, from the cell's size and the kind of device."""
+    on_cpu = jax.default_backend() == "cpu"
+    links = _CPU_LINKS_PER_CHUNK if on_cpu else _ACCELERATOR_LINKS_PER_CHUNK
+    vectors = min(links // 25, links // (pairs * cus)) // 8
+    if vectors == 0:
+        return 8 if pairs * cus <= 10 * links else 1
+    # An odd number of vectors keeps a table's rows from sharing cache sets.
+    return 8 * (vectors | 1)
 
 
 def draw_type(precision: Precision, scenarios: Iterable[Scenario]) -> str:
@@ -70,6 +84,22 @@ def chunk_gains(
     if sampler is not None:
         check_sampled(gains)
     return gains
+
+
+@program("shape", "kind", "dtype")
+def _layout(
+    words: Array, numbers: ChannelNumbers, shape: Shape, kind: ChannelKind, dtype: str
+) -> list[tuple[Array, ...]]:
+    stream = open_stream(words, shape.realizations)
+    layout = draw_layout(stream, shape.pairs, shape.cus, kind, cast(numbers, dtype), dtype)
+    return list(map(tuple, layout))
+
+
+def chunk_layout(scenario: Scenario, seed: int, start: int, shape: Shape, dtype: str) -> Layout:
+    """The positions behind `chunk_gains`."""
+    kind, numbers = channel_model(scenario)
+    places = _layout(counter_words(seed, start), on_device(numbers), shape, kind, dtype)
+    return Layout._make(map(Position._make, places))
 
 
 @program("shape")

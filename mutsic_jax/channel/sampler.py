@@ -1,7 +1,9 @@
 """A user's own channel, in place of the built-in models."""
 
 from collections.abc import Callable, Iterable
+from functools import partial
 from typing import NamedTuple
+from uuid import uuid4
 
 import jax
 import jax.numpy as jnp
@@ -9,13 +11,15 @@ import numpy as np
 from jax import Array
 from jax.typing import DTypeLike
 
-from mutsic_jax.channel.model import ChannelNumbers
-from mutsic_jax.channel.random import Stream
+from mutsic_jax.channel.model import ChannelNumbers, channel_model
+from mutsic_jax.channel.random import Stream, counter_words, open_stream
 from mutsic_jax.errors import InputError, SettingError
 from mutsic_jax.problem.link import Gains
 from mutsic_jax.problem.shapes import Scalar
 from mutsic_jax.settings.channel import LayoutSettings, PropagationSettings
 from mutsic_jax.settings.scenario import Scenario
+from mutsic_jax.settings.study import Study
+from mutsic_jax.xla.fingerprint import Fingerprinted, fingerprint_of
 
 
 class SamplerSettings(NamedTuple):
@@ -31,7 +35,7 @@ class SamplerSettings(NamedTuple):
 Sampler = Callable[[Array, SamplerSettings], Gains]
 
 
-def refuse_unused_settings(scenario: Scenario, swept: Iterable[str] = ()) -> None:
+def _refuse_unused_settings(scenario: Scenario, swept: Iterable[str]) -> None:
     """Refuses settings of the built-in channel, which under a sampler would silently do nothing."""
     built_in = LayoutSettings.model_fields | PropagationSettings.model_fields
     for name in (*scenario.model_dump(exclude_defaults=True), *swept):
@@ -69,6 +73,21 @@ def sample_gains(
         return Gains._make([*(gain.reshape(pairs, -1) for gain in per_pair), h_b_u[None]])
 
     return jax.vmap(one, out_axes=-1)(stream.realization)
+
+
+def prepared_sampler(sampler: Sampler | None, study: Study) -> Sampler | None:
+    """The sampler, checked, and known to every cache by what it computes at this moment."""
+    if sampler is None:
+        return None
+    _refuse_unused_settings(study.scenario, study.sweep)
+
+    def one_cell(size: tuple[int, int], inputs: tuple[Array, ChannelNumbers]) -> Gains:
+        return sample_gains(sampler, open_stream(inputs[0], 1), *size, inputs[1], jnp.float64)
+
+    inputs = counter_words(0, 0), jax.tree.map(np.float64, channel_model(study.scenario)[1])
+    sizes = sorted({(point.pairs, point.cus) for point in study.points()})
+    digest, calls_python = fingerprint_of((partial(one_cell, size), inputs) for size in sizes)
+    return Fingerprinted(sampler, f"{digest} {uuid4()}" if calls_python else digest)
 
 
 def check_sampled(gains: Gains) -> None:

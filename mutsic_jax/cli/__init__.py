@@ -10,7 +10,8 @@ from typing import NoReturn
 from cyclopts import CycloptsError
 from pydantic import ValidationError
 
-from mutsic_jax.cli.commands import app
+from mutsic_jax.cli import cell_commands, study_commands  # noqa: F401 (they add the commands)
+from mutsic_jax.cli.app import app
 from mutsic_jax.errors import InputError, InputWarning, SettingError
 from mutsic_jax.settings.base import first_problem
 

@@ -1,15 +1,18 @@
 """Each command's result, as tables or as JSON."""
 
 import json
-from collections.abc import Mapping, Sequence
+from collections.abc import Iterable, Mapping, Sequence
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
 from mutsic_jax.analysis.explanation import Explanation
+from mutsic_jax.analysis.score import Score
+from mutsic_jax.cell.display import link_table
 from mutsic_jax.cell.pairing import CellAllocation
 from mutsic_jax.cell.solution import Solution
-from mutsic_jax.cli.output import MAX_PRINTED_ROWS, dbm, number, print_json, print_table
+from mutsic_jax.cli.output import MAX_PRINTED_ROWS, print_json
+from mutsic_jax.common.display import TextTable, dbm, number, print_tables
 from mutsic_jax.monte_carlo.simulation import Simulation
 from mutsic_jax.writing.reports import pairing_blocks, records, solution_blocks
 
@@ -18,49 +21,19 @@ if TYPE_CHECKING:
 
     from mutsic_jax.paper.claims import Claim
 
-_LINK_HEADER = (
-    "mode",
-    "rate\nMbit/s",
-    "at d1\nMbit/s",
-    "at d2\nMbit/s",
-    "CU\nMbit/s",
-    "P1\ndBm",
-    "P2\ndBm",
-    "Pu slot 1\ndBm",
-    "Pu slot 2\ndBm",
-    "headroom\ndB",
-)
-_CELL_HEADER = (
-    "SIC\npairs",
-    "unserved\npairs",
-    "one-way\nshare",
-    "Jain\nindex",
-    "decodable\nshare",
-)
-_CELL_FIELDS = ("sic_pairs", "unserved_pairs", "one_way_share", "jain_index", "decodable_share")
+
+def _print_table(
+    title: str, header: Sequence[str], rows: Iterable[Sequence[str]], text_columns: int = 1
+) -> None:
+    print_tables(TextTable(title, header, rows, text_columns))
 
 
 def _print_links(
     title: str, labels: Sequence[str], rows: Sequence[Mapping[str, Any]], total: int
 ) -> None:
-    def cells(row: Mapping[str, Any]) -> list[str]:
-        if row["scheme"] == "adaptive" and row["rate_bps"] > 0:
-            row = {**row, "mode": f"{row['mode']} ({'FD' if row['full_duplex'] else 'HD'})"}
-        return [
-            *("-" if row[name] is None else str(row[name]) for name in (*labels, "mode")),
-            *(
-                number(row[f"{name}_bps"] / 1e6)
-                for name in ("rate", "rate_d1", "rate_d2", "cu_rate")
-            ),
-            *(dbm(row[f"{name}_w"]) for name in ("p1", "p2", "pu_slot1", "pu_slot2")),
-            number(row["sic_headroom_db"], ".1f"),
-        ]
-
     if total > MAX_PRINTED_ROWS:
         title += f" (the first {MAX_PRINTED_ROWS} of {total:,} rows; --out or --json gives all)"
-    print_table(
-        title, [*labels, *_LINK_HEADER], map(cells, rows[:MAX_PRINTED_ROWS]), len(labels) + 1
-    )
+    print_tables(link_table(title, labels, rows[:MAX_PRINTED_ROWS]))
 
 
 def show_solutions(solutions: Mapping[str, Solution], as_json: bool, out: object) -> None:
@@ -80,11 +53,10 @@ def show_solutions(solutions: Mapping[str, Solution], as_json: bool, out: object
 
 def show_allocation(result: CellAllocation, as_json: bool) -> None:
     """Each scheme's pairing and totals."""
-    summaries = {scheme: pairing.summary() for scheme, pairing in result.schemes.items()}
     if as_json:
         schemes = {
             scheme: {
-                **summaries[scheme],
+                **pairing.summary(),
                 "totals_mbps": pairing.totals_mbps,
                 "pairs": records(pairing_blocks(result, scheme)),
             }
@@ -98,7 +70,6 @@ def show_allocation(result: CellAllocation, as_json: bool) -> None:
             }
         )
         return
-    title = f"{len(result.pairs):,} pairs, {len(result.cus):,} CUs"
     if result.realizations is None:
         for scheme in result.schemes:
             _print_links(
@@ -113,13 +84,8 @@ def show_allocation(result: CellAllocation, as_json: bool) -> None:
         per_realization = ([label, *map(number, values)] for label, *values in totals)
         shown = min(MAX_PRINTED_ROWS, len(result.realizations))
         heading = f"Throughput in Mbit/s ({shown} of {len(result.realizations):,} realizations)"
-        print_table(heading, ["realization", *result.schemes], per_realization)
-        title += ", mean over realizations"
-    rows = (
-        [s, *(number(of[name]) for name in ("throughput_mbps", *_CELL_FIELDS))]
-        for s, of in summaries.items()
-    )
-    print_table(title, ["scheme", "throughput\nMbit/s", *_CELL_HEADER], rows)
+        _print_table(heading, ["realization", *result.schemes], per_realization)
+    print_tables(*result._summary_tables())
     if result.absent_links:
         print(f"{result.absent_links:,} pair and CU combinations were absent, and not matched.")
 
@@ -135,20 +101,25 @@ def show_simulation(result: Simulation, as_json: bool) -> None:
             {**settings, "schemes": {name: of.to_dict() for name, of in result.schemes.items()}}
         )
         return
-    rows = (
-        [
-            scheme,
-            number(of.throughput_mbps, ".2f", of.ci95_mbps),
-            number(of.sic_gain_pct, ".1f", of.sic_gain_ci95_pct),
-            *(number(getattr(of, name)) for name in _CELL_FIELDS),
-        ]
-        for scheme, of in result.schemes.items()
+    print_tables(*result._tables())
+
+
+def show_score(result: Score, as_json: bool) -> None:
+    """The answers beside the optimum, and the illegal pairs."""
+    if not as_json:
+        print_tables(*result._tables())
+        return
+    figures = ("throughput_mbps", "optimum_mbps", "gap_pct", "gap_ci95_pct", "illegal_pairs")
+    print_json(
+        {
+            **{name: getattr(result, name) for name in figures},
+            "schemes": {
+                name: {**pairing.summary(), "totals_mbps": pairing.totals_mbps}
+                for name, pairing in result.allocation.schemes.items()
+            },
+            "illegal": [pair._asdict() for pair in result.illegal()],
+        }
     )
-    title = (
-        f"{study.scenario.pairs} pairs, {study.scenario.cus} CUs, "
-        f"{study.realizations:,} realizations, seed {study.seed}; 95 % intervals"
-    )
-    print_table(title, ["scheme", "throughput\nMbit/s", "SIC gain\n%", *_CELL_HEADER], rows)
 
 
 def show_sweep(result: "xr.Dataset", as_json: bool, out: object) -> None:
@@ -157,7 +128,7 @@ def show_sweep(result: "xr.Dataset", as_json: bool, out: object) -> None:
     axes = {str(name): result[name].to_numpy().tolist() for name in throughput.dims[1:]}
     schemes = result["scheme"].to_numpy().tolist()
     if as_json:
-        names = [name for name in result.data_vars if name != "totals_mbps"]
+        names = [name for name in result.data_vars if "realization" not in result[name].dims]
         values = {
             s: {name: result[name].sel(scheme=s).to_numpy().tolist() for name in names}
             for s in schemes
@@ -175,7 +146,7 @@ def show_sweep(result: "xr.Dataset", as_json: bool, out: object) -> None:
     title = (
         f"Throughput in Mbit/s at {min(len(points), MAX_PRINTED_ROWS)} of {len(points):,} points"
     )
-    print_table(title, [*axes, *schemes], rows, len(axes))
+    _print_table(title, [*axes, *schemes], rows, len(axes))
     print(f"The result is in {out}")
 
 
@@ -203,7 +174,7 @@ def show_claims(claims: Sequence["Claim"], as_json: bool, out: object) -> None:
         for claim in claims
     )
     header = ["quantity", "eta\ndB", "CU rate\nMbit/s", "K", "d_max\nm", "paper", "ours, 95 %", ""]
-    print_table("The paper's numbers beside ours", header, rows)
+    _print_table("The paper's numbers beside ours", header, rows)
     differing = sum(claim.differs for claim in claims)
     print(
         f"{differing} of {len(claims)} differ by more than sampling error. "
@@ -235,7 +206,7 @@ def show_explanation(result: Explanation, as_json: bool) -> None:
         tests = (
             [c.name, "pass" if c.passed else "FAIL", f"{c.margin_db:+.2f}"] for c in conditions
         )
-        print_table(f"{mode}: condition tests", ["test", "result", "by dB"], tests, 2)
+        _print_table(f"{mode}: condition tests", ["test", "result", "by dB"], tests, 2)
         points = (
             [
                 c.name,
@@ -248,7 +219,7 @@ def show_explanation(result: Explanation, as_json: bool) -> None:
         )
         if candidates:
             header = ["point", "", "binding", "P1 dBm", "P2 dBm", "Pu dBm", "Mbit/s"]
-            print_table(f"{mode}: candidates", header, points, 3)
+            _print_table(f"{mode}: candidates", header, points, 3)
     if winner is None:
         print("Infeasible: the CU cannot reach its rate even alone.")
         return

@@ -36,6 +36,15 @@ def assign(
     return chosen
 
 
+def first_shared_cu(chosen: NDArray[np.int32]) -> tuple[int, int, int] | None:
+    """Two pairs that have the same CU, and their cell, if there are any. `chosen` is [D, N]."""
+    order = np.argsort(chosen, axis=0, kind="stable")
+    ranked = np.take_along_axis(chosen, order, 0)
+    for cell, rank in np.argwhere(((ranked[1:] == ranked[:-1]) & (ranked[1:] != UNSERVED)).T):
+        return int(order[rank, cell]), int(order[rank + 1, cell]), int(cell)
+    return None
+
+
 def _max_min(rates: NDArray[Any]) -> NDArray[np.int32]:
     """The most pairs served, then the best worst rate, then the best total."""
     pairs, cus, count = rates.shape

@@ -1,14 +1,16 @@
 """Saves a sweep's finished work beside its result file, so that the same command can go on.
 
 The folder `RESULT.nc.partial` holds `state.npz`: the study, and every point's sums over its first
-realizations. If totals are kept, each task's are in a file of their own, written before the state
-that counts them. Every file is replaced atomically, so any crash leaves a consistent folder.
+realizations. If totals or pairs are kept, each task's are in a file of their own, written before
+the state that counts them. Every file is replaced atomically, so any crash leaves a consistent
+folder.
 """
 
 import json
 import time
 import warnings
 from pathlib import Path
+from typing import Any
 
 import jax
 import numpy as np
@@ -17,6 +19,7 @@ from mutsic_jax import __version__
 from mutsic_jax.cell.statistics import TERMS
 from mutsic_jax.common.atomic import atomic_write
 from mutsic_jax.errors import InputError, InputWarning
+from mutsic_jax.monte_carlo.job import Identity
 from mutsic_jax.monte_carlo.ledger import Ledger, new_ledger
 from mutsic_jax.monte_carlo.task import Summary, Task
 from mutsic_jax.settings.study import Study
@@ -27,16 +30,19 @@ _SAVE_INTERVAL_S = 0.5
 
 def same_study(study: Study, stored_json: str) -> bool:
     """Compares by meaning, so that a release that adds a setting still knows older files."""
-    return Study(**json.loads(stored_json)).model_dump_json() == study.model_dump_json()
+    stored = json.loads(stored_json)
+    if stored.pop("schemes", study.scheme_names) != study.scheme_names:
+        return False
+    return Study(**stored, schemes=study.schemes).model_dump_json() == study.model_dump_json()
 
 
 class Checkpoint:
     """The saved state of one study."""
 
-    def __init__(self, result_path: Path, study: Study, sampler_id: str) -> None:
+    def __init__(self, result_path: Path, study: Study, identity: Identity) -> None:
         self.folder = result_path.with_name(result_path.name + ".partial")
         self._state = self.folder / "state.npz"
-        self._study, self._sampler_id = study, sampler_id
+        self._study, self._identity = study, identity
         self._versions = f"mutsic_jax {__version__}, JAX {jax.__version__}"
         self._saved_at = -np.inf
         # Saved with the state, so that a run begun with --overwrite resumes without it.
@@ -76,10 +82,12 @@ class Checkpoint:
         with np.load(self._state, allow_pickle=False) as state:
             if state["format_version"] > FORMAT_VERSION:
                 raise self._refusal("was saved by a later release")
-            if str(state["sampler"]) != self._sampler_id or not same_study(
-                self._study, str(state["study"])
-            ):
+            if not same_study(self._study, str(state["study"])):
                 raise self._refusal("holds the unfinished work of a different study")
+            if Identity.stored_in(state) != self._identity:
+                raise self._refusal(
+                    "holds the work of a different study: its sampler or a policy differs"
+                )
             if str(state["versions"]) != self._versions:
                 problem = f"was begun with {state['versions']}, so the last digits may differ"
                 warnings.warn(f"{self.folder}: {problem}", InputWarning, stacklevel=2)
@@ -88,27 +96,28 @@ class Checkpoint:
             # What an earlier release did not count is undefined, except where nothing is done yet.
             uncounted = np.where(state["count"] > 0, np.nan, 0.0)
             ledger.sums[:] = np.stack([state.get(name, uncounted) for name in TERMS], axis=-1)
-        if ledger.totals_mbps is not None:
-            for path in self.folder.glob("totals-*.npz"):
-                with np.load(path, allow_pickle=False) as part:
-                    start, totals_mbps = int(part["start"]), part["totals_mbps"]
-                    ledger.totals_mbps[part["points"], :, start : start + totals_mbps.shape[2]] = (
-                        totals_mbps
-                    )
+        self._read_kept(ledger)
+        return ledger
+
+    def _read_kept(self, ledger: Ledger) -> None:
+        for path in self.folder.glob("totals-*.npz"):
+            with np.load(path, allow_pickle=False) as part:
+                for name, whole in ledger.kept.items():
+                    start, values = int(part["start"]), part[name]
+                    whole[part["points"], :, start : start + values.shape[2]] = values
+        for whole in ledger.kept.values():
+            first_pairs = whole.reshape(*whole.shape[:3], -1)[..., 0]
             if any(
-                np.isnan(ledger.totals_mbps[point, :, :done]).any()
-                for point, done in enumerate(ledger.done)
+                np.isnan(first_pairs[at, :, :done]).any() for at, done in enumerate(ledger.done)
             ):
                 raise self._refusal("has lost some of its totals")
-        return ledger
 
     def enter(self, ledger: Ledger, task: Task, summary: Summary) -> None:
         """Enters a finished task in the ledger, and saves unless it has done so just now."""
-        if summary.totals_mbps is not None:
+        if summary.kept:
+            part: dict[str, Any] = {"points": task.points, "start": task.start, **summary.kept}
             with atomic_write(self.folder / f"totals-{task.points[0]}-{task.start}.npz") as file:
-                np.savez(
-                    file, points=task.points, start=task.start, totals_mbps=summary.totals_mbps
-                )
+                np.savez(file, **part)
         ledger.enter(task, summary)
         if time.monotonic() - self._saved_at >= _SAVE_INTERVAL_S:
             self.save(ledger)
@@ -121,7 +130,8 @@ class Checkpoint:
                 file,
                 format_version=FORMAT_VERSION,
                 study=self._study.model_dump_json(),
-                sampler=self._sampler_id,
+                sampler=self._identity.sampler,
+                policies=self._identity.policies,
                 versions=self._versions,
                 may_overwrite=self.may_overwrite,
                 chunk_size=ledger.chunk_size,

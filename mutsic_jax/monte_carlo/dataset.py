@@ -1,5 +1,6 @@
 """A sweep's results as an xarray Dataset that explains itself."""
 
+from collections.abc import Mapping
 from typing import Any
 
 import jax
@@ -7,8 +8,10 @@ import numpy as np
 import xarray as xr
 
 from mutsic_jax import __version__
+from mutsic_jax.cell.intervals import PerPoint
 from mutsic_jax.cell.statistics import STATISTICS
-from mutsic_jax.monte_carlo.ledger import Ledger, statistics_of
+from mutsic_jax.monte_carlo.job import Identity
+from mutsic_jax.monte_carlo.kept import PAIR_VARIABLES, Kept
 from mutsic_jax.settings.study import Study
 
 FORMAT_VERSION = 1
@@ -40,10 +43,11 @@ def _axis_attributes(name: str) -> dict[str, str]:
     return {"long_name": _AXIS_NAMES.get(name, words), "units": _UNITS.get(ending, "1")}
 
 
-def to_dataset(study: Study, ledger: Ledger, sampler_id: str) -> xr.Dataset:
-    """Lays a finished ledger out over `scheme` and the study's axes."""
+def to_dataset(
+    study: Study, results: Mapping[str, Mapping[str, PerPoint]], kept: Kept, identity: Identity
+) -> xr.Dataset:
+    """Lays each scheme's statistics, and what was kept, out over `scheme` and the study's axes."""
     dimensions, shape = ("scheme", *study.sweep), (len(study.schemes), *study.shape)
-    results = statistics_of(study, ledger)
     variables: dict[str, Any] = {
         name: (
             dimensions,
@@ -52,16 +56,17 @@ def to_dataset(study: Study, ledger: Ledger, sampler_id: str) -> xr.Dataset:
         )
         for name, statistic in STATISTICS.items()
     }
-    if ledger.totals_mbps is not None:
-        variables["totals_mbps"] = (
-            (*dimensions, "realization"),
-            ledger.totals_mbps.swapaxes(0, 1).reshape(*shape, -1),
-            variables["throughput_mbps"][2],
-        )
+    for name, values in kept.items():
+        values = values.swapaxes(0, 1).reshape(*shape, *values.shape[2:])
+        attributes = variables["throughput_mbps"][2]
+        if variable := PAIR_VARIABLES.get(name):
+            attributes = {"long_name": variable.label, "units": variable.unit}
+            values = np.nan_to_num(values, nan=-1).astype(np.int32) if variable.whole else values
+        variables[name] = ((*dimensions, "realization", "pair")[: values.ndim], values, attributes)
     axes = {
         name: (name, list(values), _axis_attributes(name)) for name, values in study.sweep.items()
     }
-    dataset = xr.Dataset(variables, {"scheme": list(study.schemes), **axes})
+    dataset = xr.Dataset(variables, {"scheme": study.scheme_names, **axes})
     dataset.attrs = {
         "format_version": FORMAT_VERSION,
         "mutsic_jax_version": __version__,
@@ -71,6 +76,6 @@ def to_dataset(study: Study, ledger: Ledger, sampler_id: str) -> xr.Dataset:
         "precision": study.precision,
         "scenario": study.scenario.model_dump_json(),
         "study": study.model_dump_json(),
-        "sampler": sampler_id,
+        **identity._asdict(),
     }
     return dataset

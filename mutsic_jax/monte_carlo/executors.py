@@ -13,7 +13,8 @@ from typing import Any
 
 import jax
 
-from mutsic_jax.channel.sampler import Sampler
+from mutsic_jax.errors import InputError
+from mutsic_jax.monte_carlo.job import Job, schemes_of
 from mutsic_jax.monte_carlo.task import Summary, Task, run_task
 
 Finished = Generator[tuple[Task, Summary], None, None]
@@ -48,29 +49,37 @@ def _in_order(
             future.cancel()
 
 
-def on_threads(tasks: Iterable[Task], threads: int) -> Finished:
+def on_threads(job: Job, tasks: Iterable[Task], threads: int) -> Finished:
     """XLA and Munkres both release the GIL, so one thread's matching overlaps another's tables."""
     with ThreadPoolExecutor(threads) as pool:
-        yield from _in_order(tasks, lambda task: pool.submit(run_task, task), lambda: threads)
+        yield from _in_order(tasks, lambda task: pool.submit(run_task, job, task), lambda: threads)
 
 
 @lru_cache(maxsize=8)
-def _unpack_sampler(packed: bytes) -> Sampler | None:
-    return pickle.loads(packed)
+def _unpack(packed: bytes) -> Job:
+    """Once for each worker, since checking a policy traces it."""
+    study, sampler, policies_id = pickle.loads(packed)
+    job = Job(study, schemes_of(study), sampler)
+    # A function that can be imported travels by name, without the weights that it reads.
+    if job.policies_id != policies_id:
+        raise InputError(
+            "a policy computes something else on a worker than here; give the workers the same "
+            "code and the same JAX, and let the function close over its weights"
+        )
+    return job
 
 
-def _run_on_worker(task: Task, packed_sampler: bytes) -> Summary:
-    # Unpacked once, because JAX compiles anew for every new function object.
-    return run_task(task._replace(sampler=_unpack_sampler(packed_sampler)))
+def _run_on_worker(packed_job: bytes, task: Task) -> Summary:
+    return run_task(_unpack(packed_job), task)
 
 
-def on_cluster(tasks: Iterable[Task], client: Any, sampler: Sampler | None) -> Finished:
+def on_cluster(job: Job, tasks: Iterable[Task], client: Any) -> Finished:
     """The scheduler runs a lost worker's tasks again elsewhere. Workers may join at any time."""
     import cloudpickle
 
-    packed = cloudpickle.dumps(sampler)
+    packed = cloudpickle.dumps((job.study, job.sampler, job.policies_id))
     return _in_order(
         tasks,
-        lambda task: client.submit(_run_on_worker, task._replace(sampler=None), packed, pure=False),
+        lambda task: client.submit(_run_on_worker, packed, task, pure=False),
         lambda: max(1, sum(client.nthreads().values())),
     )

@@ -4,18 +4,15 @@ from dataclasses import dataclass
 from functools import cache
 from typing import Annotated
 
-import jax
 import numpy as np
 from numpy.typing import NDArray
 
 from mutsic_jax.cell.statistics import TERMS, Means, summarise
+from mutsic_jax.channel.draws import default_chunk_size
+from mutsic_jax.monte_carlo.kept import Kept, nothing_kept
 from mutsic_jax.monte_carlo.task import Summary, Task
 from mutsic_jax.power.schemes import scheme_named
 from mutsic_jax.settings.study import Study
-
-# On a CPU a chunk's arrays should stay in cache. The accelerator's figure is a guess, not measured.
-_CPU_LINKS_PER_CHUNK = 100_000
-_ACCELERATOR_LINKS_PER_CHUNK = 4_000_000
 
 
 @dataclass
@@ -25,12 +22,12 @@ class Ledger:
     Attributes:
         chunk_size: Realizations in a chunk. Rounding depends on it, so a resumed run keeps it.
         sums: In the order of `TERMS`.
-        totals_mbps: If the study keeps them.
+        kept: What the study keeps of each realization.
     """
 
     chunk_size: int
     sums: Annotated[NDArray[np.float64], "points schemes terms"]
-    totals_mbps: Annotated[NDArray[np.float64], "points schemes R"] | None
+    kept: Kept
 
     @property
     def done(self) -> NDArray[np.int64]:
@@ -40,32 +37,17 @@ class Ledger:
     def enter(self, task: Task, summary: Summary) -> None:
         """Adds a task's results. The sums change in one step, so an interrupt cannot split it."""
         points = list(task.points)
-        if self.totals_mbps is not None:
-            self.totals_mbps[points, :, task.start : task.stop] = summary.totals_mbps
+        for name, values in summary.kept.items():
+            self.kept[name][points, :, task.start : task.stop] = values
         self.sums[points] += summary.sums
-
-
-def default_chunk_size(pairs: int, cus: int) -> int:
-    """Realizations in a chunk, from the cell's size and the kind of device."""
-    on_cpu = jax.default_backend() == "cpu"
-    links = _CPU_LINKS_PER_CHUNK if on_cpu else _ACCELERATOR_LINKS_PER_CHUNK
-    vectors = min(links // 25, links // (pairs * cus)) // 8
-    if vectors == 0:
-        return 8 if pairs * cus <= 10 * links else 1
-    # An odd number of vectors keeps a table's rows from sharing cache sets.
-    return 8 * (vectors | 1)
 
 
 def new_ledger(study: Study, chunk_size: int | None = None) -> Ledger:
     """A ledger with nothing done."""
-    if chunk_size is None:
-        sizes = (
-            study.sweep.get(name, [getattr(study.scenario, name)]) for name in ("pairs", "cus")
-        )
-        chunk_size = default_chunk_size(*map(max, sizes))
-    grid = (int(np.prod(study.shape)), len(study.schemes))
-    totals_mbps = np.full((*grid, study.realizations), np.nan) if study.keep_totals else None
-    return Ledger(chunk_size, np.zeros((*grid, len(TERMS))), totals_mbps)
+    chunk_size = chunk_size or default_chunk_size(study.largest("pairs"), study.largest("cus"))
+    points = int(np.prod(study.shape))
+    sums = np.zeros((points, len(study.schemes), len(TERMS)))
+    return Ledger(chunk_size, sums, nothing_kept(study, points, study.realizations))
 
 
 def statistics_of(
@@ -75,14 +57,17 @@ def statistics_of(
     scenarios = study.points()
     sums: dict[str, dict[str, NDArray[np.float64]]] = {
         name: dict(zip(TERMS, ledger.sums[:, column].T, strict=True))
-        for column, name in enumerate(study.schemes)
+        for column, name in enumerate(study.scheme_names)
     }
 
     @cache
     def setting(name: str) -> NDArray[np.float64]:
         return np.array([getattr(scenario, name) for scenario in scenarios], float)
 
+    baselines: dict[str, str | None] = {
+        name: scheme_named(name).baseline for name in study.schemes if isinstance(name, str)
+    }
     return {
-        name: summarise(Means(own, setting, sums.get(scheme_named(name).baseline or "")))
+        name: summarise(Means(own, setting, sums.get(baselines.get(name) or "")))
         for name, own in sums.items()
     }

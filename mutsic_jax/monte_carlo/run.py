@@ -11,13 +11,11 @@ import numpy as np
 from mutsic_jax.cell.steps import felt_radio
 from mutsic_jax.channel.draws import Shape
 from mutsic_jax.channel.model import channel_model
-from mutsic_jax.channel.sampler import Sampler
 from mutsic_jax.monte_carlo import executors
+from mutsic_jax.monte_carlo.job import Job
 from mutsic_jax.monte_carlo.ledger import Ledger
 from mutsic_jax.monte_carlo.task import Summary, Task
-from mutsic_jax.power.schemes import scheme_named
 from mutsic_jax.settings.scenario import Scenario
-from mutsic_jax.settings.study import Study
 
 _POINTS_PER_TASK = 32
 _CHUNKS_PER_TASK = 16  # for one point; a task with several points takes fewer
@@ -26,8 +24,9 @@ _CHUNKS_PER_TASK = 16  # for one point; a task with several points takes fewer
 Progress = Callable[[int, int], None]
 
 
-def _tasks(study: Study, ledger: Ledger, sampler: Sampler | None) -> Iterator[Task]:
+def _tasks(job: Job, ledger: Ledger) -> Iterator[Task]:
     """The work that is left. How it is cut depends only on the study and the chunk size."""
+    study, sampler = job.study, job.sampler
     scenarios, done = study.points(), ledger.done
     sharing: dict[Hashable, list[int]] = defaultdict(list)
     for point, scenario in enumerate(scenarios):
@@ -36,7 +35,7 @@ def _tasks(study: Study, ledger: Ledger, sampler: Sampler | None) -> Iterator[Ta
         sharing[channel_model(scenario), size].append(point)
 
     # Points that a scheme cannot tell apart go side by side, the least particular scheme first.
-    schemes = sorted(map(scheme_named, study.schemes), key=lambda scheme: -len(scheme.ignores))
+    schemes = sorted(job.schemes, key=lambda scheme: -len(scheme.ignores))
 
     def shared_work(scenario: Scenario) -> list[str]:
         fields = scenario.link_fields()
@@ -56,39 +55,28 @@ def _tasks(study: Study, ledger: Ledger, sampler: Sampler | None) -> Iterator[Ta
             for resume_at in sorted({int(done[point]) for point in batch}):
                 points = tuple(point for point in batch if done[point] == resume_at)
                 for start in range(resume_at, study.realizations, stride):
-                    yield Task(
-                        points=points,
-                        scenarios=tuple(scenarios[point] for point in points),
-                        schemes=study.schemes,
-                        shape=shape,
-                        start=start,
-                        stop=min(start + stride, study.realizations),
-                        seed=study.seed,
-                        precision=study.precision,
-                        keep_totals=study.keep_totals,
-                        sampler=sampler,
-                        number=next(numbers),
-                    )
+                    stop = min(start + stride, study.realizations)
+                    own = tuple(scenarios[point] for point in points)
+                    yield Task(points, own, shape, start, stop, next(numbers))
 
 
 def run(
-    study: Study,
+    job: Job,
     ledger: Ledger,
     *,
-    sampler: Sampler | None = None,
     threads: int | None = None,
     client: Any = None,
     enter: Callable[[Ledger, Task, Summary], None] = Ledger.enter,
     progress: Progress | None = None,
 ) -> None:
     """Completes the ledger."""
-    tasks = _tasks(study, ledger, sampler)
+    tasks = _tasks(job, ledger)
     if client is None:
-        finished = executors.on_threads(tasks, threads or executors.default_threads())
+        finished = executors.on_threads(job, tasks, threads or executors.default_threads())
     else:
-        finished = executors.on_cluster(tasks, client, sampler)
+        finished = executors.on_cluster(job, tasks, client)
     with closing(finished):
         for task, summary in finished:
             enter(ledger, task, summary)
             if progress is not None:
-                progress(int(ledger.done.sum()), len(ledger.sums) * study.realizations)
+                progress(int(ledger.done.sum()), len(ledger.sums) * job.study.realizations)

@@ -2,13 +2,23 @@
 
 import math
 from dataclasses import dataclass, field
-from typing import Annotated, Any, NamedTuple, Self
+from typing import TYPE_CHECKING, Annotated, Any, NamedTuple, Self
 
 import numpy as np
 from numpy.typing import NDArray
 
+from mutsic_jax.cell.display import statistics_tables
 from mutsic_jax.cell.statistics import STATISTICS
+from mutsic_jax.common.display import ShownAsTables, TextTable
+from mutsic_jax.monte_carlo.job import Identity
+from mutsic_jax.monte_carlo.kept import TOTALS, pair_values, pairs_from
+from mutsic_jax.monte_carlo.ledger import Ledger, statistics_of
+from mutsic_jax.problem.allocation import Allocation
 from mutsic_jax.settings.study import Study
+
+if TYPE_CHECKING:
+    import pandas as pd
+    import xarray as xr
 
 
 class _Unpacked(NamedTuple):
@@ -62,16 +72,65 @@ Statistics.__doc__ = (Statistics.__doc__ or "").rstrip() + "".join(
 )
 
 
-@dataclass(frozen=True)
-class Simulation:
-    """What `simulate` returns.
+@dataclass(frozen=True, repr=False)
+class Simulation(ShownAsTables):
+    """What `simulate` returns. It prints as tables.
 
     Attributes:
         schemes: Each scheme's statistics.
-        totals_mbps: Each scheme's total throughput in every realization, if that was asked for.
+        totals_mbps: With `keep_totals`, each scheme's total throughput in every realization.
         study: The scenario, seed and other settings that produced these.
+        pairs, cu: With `keep_pairs`, each scheme's rates, powers and modes for every pair, and
+            the pair's CU or -1.
     """
 
     schemes: dict[str, Statistics]
-    totals_mbps: dict[str, Annotated[NDArray[np.float64], "R"]] = field(repr=False)
-    study: Study = field(repr=False)
+    totals_mbps: dict[str, Annotated[NDArray[np.float64], "R"]]
+    study: Study
+    pairs: dict[str, Annotated[Allocation, "R D"]] = field(default_factory=dict)
+    cu: dict[str, Annotated[NDArray[np.int32], "R D"]] = field(default_factory=dict)
+    _identity: Identity = field(default_factory=Identity)
+
+    def to_pandas(self) -> "pd.DataFrame":
+        """A row for each scheme, and a column for each statistic."""
+        import pandas as pd
+
+        rows = {scheme: own.to_dict() for scheme, own in self.schemes.items()}
+        return pd.DataFrame.from_dict(rows, orient="index").rename_axis("scheme")
+
+    def to_xarray(self) -> "xr.Dataset":
+        """The same results as a sweep of one point gives them, with whatever was kept."""
+        from mutsic_jax.monte_carlo.dataset import to_dataset
+
+        each = [
+            ({TOTALS: self.totals_mbps[scheme]} if self.totals_mbps else {})
+            | (pair_values(self.cu[scheme], self.pairs[scheme]) if self.pairs else {})
+            for scheme in self.schemes
+        ]
+        kept = {name: np.array([[own[name] for own in each]]) for name in each[0]}
+        results = {scheme: own.to_dict() for scheme, own in self.schemes.items()}
+        return to_dataset(self.study, results, kept, self._identity)
+
+    def _tables(self) -> list[TextTable]:
+        study = self.study
+        title = (
+            f"{study.scenario.pairs} pairs, {study.scenario.cus} CUs, "
+            f"{study.realizations:,} realizations, seed {study.seed}; 95 % intervals"
+        )
+        return statistics_tables(title, {name: own.to_dict() for name, own in self.schemes.items()})
+
+
+def simulation_of(study: Study, ledger: Ledger, identity: Identity) -> Simulation:
+    """The result of a finished study of one point."""
+    statistics = {
+        scheme: Statistics(**{name: float(values[0]) for name, values in own.items()})
+        for scheme, own in statistics_of(study, ledger).items()
+    }
+    result = Simulation(statistics, {}, study, _identity=identity)
+    for column, scheme in enumerate(statistics):
+        kept = {name: values[0, column] for name, values in ledger.kept.items()}
+        if study.keep_totals:
+            result.totals_mbps[scheme] = kept[TOTALS]
+        if study.keep_pairs:
+            result.cu[scheme], result.pairs[scheme] = pairs_from(kept)
+    return result

@@ -1,25 +1,28 @@
 """One unit of work: some points that share their channels, over a range of realizations."""
 
 from functools import partial
-from typing import Annotated, NamedTuple
+from typing import Annotated, Any, NamedTuple
 
 import jax
 import numpy as np
 from numpy.typing import NDArray
 
 from mutsic_jax.cell.pipeline import Batch
+from mutsic_jax.cell.rate_tables import chosen_links
+from mutsic_jax.cell.solution import only_where, solve_links
 from mutsic_jax.cell.statistics import TERMS
-from mutsic_jax.cell.steps import plan_steps
+from mutsic_jax.cell.steps import Step, plan_steps
 from mutsic_jax.channel.draws import Shape, chunk_gains, chunk_lots, draw_type
-from mutsic_jax.channel.sampler import Sampler
 from mutsic_jax.errors import InputError
-from mutsic_jax.power.schemes import scheme_named
-from mutsic_jax.problem.choices import Precision
+from mutsic_jax.matching.munkres import UNSERVED
+from mutsic_jax.monte_carlo.job import Job
+from mutsic_jax.monte_carlo.kept import TOTALS, Kept, nothing_kept, pair_values
 from mutsic_jax.settings.scenario import Scenario
+from mutsic_jax.settings.study import Study
 
 
 class Task(NamedTuple):
-    """Everything that a thread or a remote worker needs.
+    """A part of a job.
 
     Attributes:
         points: Each scenario's index in the study.
@@ -30,40 +33,48 @@ class Task(NamedTuple):
 
     points: tuple[int, ...]
     scenarios: tuple[Scenario, ...]
-    schemes: tuple[str, ...]
     shape: Shape
     start: int
     stop: int
-    seed: int
-    precision: Precision
-    keep_totals: bool
-    sampler: Sampler | None
     number: int
 
 
 class Summary(NamedTuple):
-    """A task's sums and, if asked for, its totals."""
+    """A task's sums, and what the study keeps of its realizations."""
 
     sums: Annotated[NDArray[np.float64], "points schemes terms"]
-    totals_mbps: Annotated[NDArray[np.float64], "points schemes R"] | None
+    kept: Kept
 
 
-def _draw(task: Task, start: int) -> Batch:
-    dtype = draw_type(task.precision, task.scenarios)
-    gains = chunk_gains(task.scenarios[0], task.seed, start, task.shape, dtype, task.sampler)
-    return Batch(gains._asdict(), partial(chunk_lots, task.seed, start, task.shape))
+def _draw(job: Job, task: Task, start: int) -> Batch:
+    seed, dtype = job.study.seed, draw_type(job.study.precision, task.scenarios)
+    gains = chunk_gains(task.scenarios[0], seed, start, task.shape, dtype, job.sampler)
+    return Batch(gains._asdict(), partial(chunk_lots, seed, start, task.shape))
 
 
-def run_task(task: Task) -> Summary:
+def _to_keep(
+    study: Study, batch: Batch, step: Step, count: int
+) -> dict[str, Annotated[NDArray[Any], "*D N"]]:
+    kept = {TOTALS: np.asarray(batch.tally(step, count).totals_mbps)} if study.keep_totals else {}
+    if study.keep_pairs:
+        cu = batch.match(step).cu
+        link = chosen_links(jax.tree.map(np.asarray, batch.cells(step.radio)), cu)
+        job_links = study.realizations * step.pairs
+        solution = solve_links(link, step.scheme, step.radio.fallback, job_links)
+        values = pair_values(cu, only_where(cu != UNSERVED, solution).allocation)
+        kept |= {name: array[: step.pairs] for name, array in values.items()}
+    return kept
+
+
+def run_task(job: Job, task: Task) -> Summary:
     """Works through the task's realizations a chunk at a time."""
-    devices, schemes = jax.local_devices(), list(map(scheme_named, task.schemes))
-    grid = (len(task.points), len(schemes))
-    sums = np.zeros((*grid, len(TERMS)))
-    totals_mbps = np.empty((*grid, task.stop - task.start)) if task.keep_totals else None
-    steps = [plan_steps(schemes, scenario, scenario.link_fields()) for scenario in task.scenarios]
+    devices = jax.local_devices()
+    sums = np.zeros((len(task.points), len(job.schemes), len(TERMS)))
+    kept = nothing_kept(job.study, len(task.points), task.stop - task.start)
+    steps = [plan_steps(job.schemes, point, point.link_fields()) for point in task.scenarios]
     with jax.enable_x64(True), jax.default_device(devices[task.number % len(devices)]):
         for start in range(task.start, task.stop, task.shape.realizations):
-            batch = _draw(task, start)
+            batch = _draw(job, task, start)
             count, offset = min(task.shape.realizations, task.stop - start), start - task.start
             for row, point_steps in enumerate(steps):
                 try:
@@ -73,9 +84,9 @@ def run_task(task: Task) -> Summary:
                         "the signal-to-noise ratios overflow; check the powers, the noise and the "
                         "path loss, or use precision float64"
                     ) from None
-                for column, tally in enumerate(tallies):
-                    sums[row, column] += np.asarray(tally.sums)
-                    if totals_mbps is not None:
-                        totals = np.asarray(tally.totals_mbps)[:count]
-                        totals_mbps[row, column, offset : offset + count] = totals
-    return Summary(sums, totals_mbps)
+                sums[row] += [np.asarray(tally.sums) for tally in tallies]
+                for column, step in enumerate(point_steps):
+                    for name, values in _to_keep(job.study, batch, step, count).items():
+                        room = kept[name][row, column, offset : offset + count]
+                        room[:, *map(slice, values.shape[:-1])] = values.T[:count]
+    return Summary(sums, kept)

@@ -4,7 +4,7 @@ import numpy as np
 from matplotlib.axes import Axes
 
 from mutsic_jax.cell.pairing import CellAllocation
-from mutsic_jax.errors import InputError, require_one_of
+from mutsic_jax.errors import InputError, SettingError, require_one_of
 from mutsic_jax.plots.style import (
     SMALL_PT,
     TALL_SIZE_IN,
@@ -18,18 +18,23 @@ from mutsic_jax.plots.style import (
 _MAX_LABELLED_PAIRS = 30
 
 
-def cell_map(result: CellAllocation, ax: Axes | None = None, *, scheme: str = "fd_sic") -> Axes:
-    """The terminals around the BS, with a line from each pair to the CU whose channel it shares."""
+def cell_map(
+    result: CellAllocation, ax: Axes | None = None, *, scheme: str = "fd_sic", realization: int = 0
+) -> Axes:
+    """The terminals around the BS, with a line from each pair to the CU whose channel it shares.
+
+    Of a batch of drawn cells, it shows the one at the index `realization`.
+    """
     if result.layout is None:
         raise InputError("a map needs a cell that was allocated from positions")
     require_one_of("scheme", scheme, list(result.schemes))
-    pairing, ax, color = (
-        result.schemes[scheme],
-        axes_or_new(ax, TALL_SIZE_IN),
-        look_of(scheme).color,
-    )
-    d1, d2, cus = (np.reshape(position, (2, -1)) for position in result.layout)
-    middle, served, sic = (d1 + d2) / 2, pairing.cu >= 0, pairing.allocation.uses_sic
+    pairing, look = result.schemes[scheme], look_of(scheme, result.schemes)
+    if not 0 <= realization < len(pairing.totals_mbps):
+        raise SettingError("realization", f"must be from 0 to {len(pairing.totals_mbps) - 1}")
+    ax, color = axes_or_new(ax, TALL_SIZE_IN), look.color
+    d1, d2, cus = (np.array(place)[..., realization].reshape(2, -1) for place in result.layout)
+    chosen, sic = (np.atleast_2d(v)[realization] for v in (pairing.cu, pairing.allocation.uses_sic))
+    middle, served = (d1 + d2) / 2, chosen >= 0
 
     def segments(start: np.ndarray, end: np.ndarray) -> np.ndarray:
         return np.stack([start, end, np.full_like(start, np.nan)], axis=-1).reshape(2, -1)
@@ -41,7 +46,7 @@ def cell_map(result: CellAllocation, ax: Axes | None = None, *, scheme: str = "f
         (served & ~sic, ":", "Shares, no SIC"),
     ):
         if shown.any():
-            lines = segments(middle[:, shown], cus[:, pairing.cu[shown]])
+            lines = segments(middle[:, shown], cus[:, chosen[shown]])
             ax.plot(*lines, style, color="0.2", linewidth=0.8, label=label, zorder=1)
     for shown, marker, label in ((served, "o", "D2D pair"), (~served, "x", "Unserved pair")):
         if shown.any():
@@ -50,7 +55,7 @@ def cell_map(result: CellAllocation, ax: Axes | None = None, *, scheme: str = "f
     if len(result.pairs) <= _MAX_LABELLED_PAIRS:
         labels = [
             *zip(result.pairs, d1.T, strict=True),
-            *((result.cus[cu], cus[:, cu]) for cu in pairing.cu[served]),
+            *((result.cus[cu], cus[:, cu]) for cu in chosen[served]),
         ]
         for text, place in labels:
             ax.annotate(
@@ -64,5 +69,5 @@ def cell_map(result: CellAllocation, ax: Axes | None = None, *, scheme: str = "f
     ax.set_aspect("equal", adjustable="datalim")
     ax.margins(0.08)
     legend_below(ax)
-    set_title(ax, f"{look_of(scheme).label}: {pairing.throughput_mbps:.1f} Mbit/s")
+    set_title(ax, f"{look.label}: {pairing.totals_mbps[realization]:.1f} Mbit/s")
     return finish(ax, "East of the BS (m)", "North of the BS (m)")

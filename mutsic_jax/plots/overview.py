@@ -8,8 +8,10 @@ from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
 from mutsic_jax.errors import InputError, SettingError, require_one_of
+from mutsic_jax.monte_carlo.kept import PAIR_VARIABLES, TOTALS
+from mutsic_jax.plots.distributions import cdf
 from mutsic_jax.plots.style import panels, set_title
-from mutsic_jax.plots.sweeps import cdf, curves, heat_map, swept_axes
+from mutsic_jax.plots.sweeps import curves, heat_map, swept_axes
 
 _MAX_PANELS = 12
 _MAX_PANELS_BEFORE_HEAT_MAP = 4
@@ -52,8 +54,10 @@ def overview(
     """One plot, or a panel for each value of the one axis that the plot has no room for."""
     result = _select(result, at or {})
     axes = sorted(swept_axes(result), key=lambda axis: -result.sizes[axis])
-    if kind == "auto":
-        if not axes and "totals_mbps" not in result:
+    if kind == "auto" and variable in (TOTALS, *PAIR_VARIABLES):
+        kind = "cdf"
+    elif kind == "auto":
+        if not axes and TOTALS not in result:
             raise InputError(
                 "a single point has nothing to plot; sweep an axis, or set keep_totals = true"
             )
@@ -75,7 +79,7 @@ def overview(
         elif kind == "curves":
             curves(part, ax, variable=variable)
         else:
-            cdf(part, ax)
+            cdf(part, ax, variable=TOTALS if variable == "throughput_mbps" else variable)
         if split is not None:
             set_title(ax, f"{ax.get_title()}\n{_caption(part[split])}".strip())
 

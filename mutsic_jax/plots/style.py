@@ -1,33 +1,54 @@
 """The look that all figures share. It is set on each artist, never on matplotlib as a whole."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Iterable, Sequence
 from typing import Any
 
 import xarray as xr
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
+from matplotlib.lines import Line2D
 
 from mutsic_jax.power.scheme import Look
 from mutsic_jax.power.schemes import scheme_named
+from mutsic_jax.problem.choices import SCHEME_NAMES
 
 COLUMN_SIZE_IN = (3.5, 2.8)
 TALL_SIZE_IN = (3.5, 3.7)  # room for a legend below
 FONT_PT = 8
 SMALL_PT = 7
+# Colours and markers that no built-in scheme has, and dashes. Their counts share no factor.
+_SPARE_LOOKS = (
+    ("#009E73", "#CC79A7", "#666666", "#882255", "#999933"),
+    ("D", "P", "*", "<", ">", "h", "X"),
+    ("-", "--", "-."),
+)
 
 
-def look_of(scheme: str) -> Look:
-    """A scheme's label, colour, marker and dashes."""
-    look = scheme_named(scheme).look
-    assert look is not None
-    return look
+def look_of(scheme: str, among: Iterable[str] = ()) -> Look:
+    """A scheme's own look. One that has none gets the next spare, by its place `among` others."""
+
+    def own(name: str) -> Look | None:
+        return scheme_named(name).look if name in SCHEME_NAMES else None
+
+    plain = [name for name in dict.fromkeys([*among, scheme]) if own(name) is None]
+    if look := own(scheme):
+        return look
+    color, marker, dashes = (kinds[plain.index(scheme) % len(kinds)] for kinds in _SPARE_LOOKS)
+    return Look(scheme, color, marker, dashes)
 
 
-def line_style(scheme: str) -> dict[str, Any]:
+def line_style(look: Look) -> dict[str, Any]:
     """Keyword arguments for `Axes.plot`."""
-    style = look_of(scheme)._asdict()
+    style = look._asdict()
     hollow = {"markerfacecolor": "white"} if style.pop("hollow") else {}
     return {**style, "linewidth": 1.2, "markersize": 4, **hollow}
+
+
+def legend_of(ax: Axes, lines: Sequence[Line2D]) -> None:
+    """A legend whose labels are literal, even with a dollar sign or a leading underscore."""
+    legend = ax.legend(lines, ["-"] * len(lines), fontsize=SMALL_PT, handlelength=3)
+    for text, line in zip(legend.get_texts(), lines, strict=True):
+        text.set(text=line.get_label(), parse_math=False)
 
 
 def axes_or_new(ax: Axes | None, size_in: tuple[float, float] = COLUMN_SIZE_IN) -> Axes:

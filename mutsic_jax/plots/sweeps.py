@@ -1,4 +1,6 @@
-"""Pictures of a sweep: curves, a heat map and distributions."""
+"""Pictures of a sweep: curves and a heat map."""
+
+import json
 
 import numpy as np
 import xarray as xr
@@ -6,7 +8,7 @@ from matplotlib.axes import Axes
 from matplotlib.colors import CenteredNorm
 from matplotlib.ticker import MaxNLocator
 
-from mutsic_jax.cell.statistics import STATISTICS
+from mutsic_jax.cell.statistics import INTERVALS
 from mutsic_jax.errors import InputError, require_one_of
 from mutsic_jax.plots.style import (
     FONT_PT,
@@ -14,12 +16,19 @@ from mutsic_jax.plots.style import (
     axes_or_new,
     finish,
     label_of,
+    legend_of,
     line_style,
     look_of,
+    set_title,
 )
+from mutsic_jax.power.scheme import Look
 
-_INTERVALS = {entry.interval_of: name for name, entry in STATISTICS.items() if entry.interval_of}
-_CDF_POINTS = 2000
+
+def looks(result: xr.Dataset) -> dict[str, Look]:
+    """Each scheme's look, the same in any selection from one result."""
+    schemes = list(map(str, np.atleast_1d(result["scheme"])))
+    studied = json.loads(result.attrs.get("study", "{}")).get("schemes", [])
+    return {scheme: look_of(scheme, [*studied, *schemes]) for scheme in schemes}
 
 
 def swept_axes(result: xr.Dataset) -> list[str]:
@@ -27,11 +36,15 @@ def swept_axes(result: xr.Dataset) -> list[str]:
     return [str(d) for d in result["throughput_mbps"].dims if d != "scheme" and result.sizes[d] > 1]
 
 
-def _prepared(
+def prepared(
     result: xr.Dataset, variable: str, wanted: int, what: str
 ) -> tuple[xr.Dataset, list[str]]:
     """The result with a scheme axis and exactly the number of swept axes that a plot needs."""
-    require_one_of("variable", variable, [str(v) for v in result.data_vars if v != "totals_mbps"])
+    require_one_of(
+        "variable",
+        variable,
+        [str(v) for v in result.data_vars if "realization" not in result[v].dims],
+    )
     axes = swept_axes(result)
     if len(axes) != wanted:
         raise InputError(
@@ -65,18 +78,19 @@ def curves(
     result: xr.Dataset, ax: Axes | None = None, *, variable: str = "throughput_mbps"
 ) -> Axes:
     """A curve for each scheme along the one swept axis, with its 95 % band where there is one."""
-    result, (axis,) = _prepared(result, variable, 1, "a plot of curves")
+    result, (axis,) = prepared(result, variable, 1, "a plot of curves")
     ax, (x, _) = axes_or_new(ax), _places(result[axis])
-    for scheme in map(str, result["scheme"].to_numpy()[::-1]):
+    lines = []
+    for scheme, look in reversed(looks(result).items()):
         own = result.sel(scheme=scheme)
         if own[variable].isnull().all():
             continue
-        ax.plot(x, own[variable], markevery=max(1, len(x) // 12), **line_style(scheme))
-        if _INTERVALS.get(variable) in own:
-            low, high = (own[variable] + sign * own[_INTERVALS[variable]] for sign in (-1, 1))
-            ax.fill_between(x, low, high, color=look_of(scheme).color, alpha=0.25, linewidth=0)
-    if ax.lines:
-        ax.legend(fontsize=SMALL_PT, handlelength=3)
+        lines += ax.plot(x, own[variable], markevery=max(1, len(x) // 12), **line_style(look))
+        if INTERVALS.get(variable) in own:
+            low, high = (own[variable] + sign * own[INTERVALS[variable]] for sign in (-1, 1))
+            ax.fill_between(x, low, high, color=look.color, alpha=0.25, linewidth=0)
+    if lines:
+        legend_of(ax, lines)
     _tick(ax, "x", result[axis])
     return finish(ax, label_of(result[axis]), label_of(result[variable]))
 
@@ -90,7 +104,7 @@ def heat_map(
     versus: str | None = None,
 ) -> Axes:
     """One scheme over two swept axes, or with `versus` its lead over another and where they tie."""
-    result, (across, up) = _prepared(result, variable, 2, "a heat map")
+    result, (across, up) = prepared(result, variable, 2, "a heat map")
     for name, choice in {"scheme": scheme, "versus": versus or scheme}.items():
         require_one_of(name, choice, list(map(str, result["scheme"].to_numpy())))
     grid = result[variable].transpose("scheme", up, across)
@@ -115,25 +129,7 @@ def heat_map(
     bar = ax.figure.colorbar(mesh, ax=ax)
     bar.set_label(label_of(result[variable]), fontsize=FONT_PT, parse_math=False)
     bar.ax.tick_params(labelsize=SMALL_PT)
-    ax.set_title(title, fontsize=FONT_PT)
+    set_title(ax, title)
     _tick(ax, "x", result[across])
     _tick(ax, "y", result[up])
     return finish(ax, label_of(result[across]), label_of(result[up]), grid=False)
-
-
-def cdf(result: xr.Dataset, ax: Axes | None = None) -> Axes:
-    """Each scheme's distribution of the total throughput, at one point."""
-    if "totals_mbps" not in result:
-        raise InputError(
-            "a CDF needs each realization's total; set keep_totals = true in the study"
-        )
-    result, _ = _prepared(result, "throughput_mbps", 0, "a CDF")
-    ax = axes_or_new(ax)
-    for scheme in map(str, result["scheme"].to_numpy()[::-1]):
-        totals = np.sort(result["totals_mbps"].sel(scheme=scheme).to_numpy())
-        ranks = np.unique(np.linspace(0, len(totals) - 1, _CDF_POINTS).round().astype(int))
-        share = (ranks + 1) / len(totals)
-        ax.plot(totals[ranks], share, drawstyle="steps-post", markevery=0.12, **line_style(scheme))
-    ax.set_ylim(0, 1)
-    ax.legend(fontsize=SMALL_PT, handlelength=3)
-    return finish(ax, label_of(result["totals_mbps"]), "Share of realizations at or below")

@@ -6,7 +6,8 @@ underflow float32.
 """
 
 import math
-from typing import NamedTuple
+from collections.abc import Sequence
+from typing import Any, NamedTuple
 
 import jax
 import jax.numpy as jnp
@@ -14,6 +15,7 @@ from jax import Array
 
 from mutsic_jax.power.numerics import huge, ratio
 from mutsic_jax.problem.link import Link
+from mutsic_jax.problem.shapes import AnyArray
 from mutsic_jax.xla.vector_math import smallest
 
 _NEPERS_PER_DB = math.log(10) / 10
@@ -63,15 +65,12 @@ class Budget(NamedTuple):
         )
 
 
-def as_floats(link: Link) -> Link:
-    """The link with every field an array of one floating type, float32 at the least."""
+def as_floats(values: Sequence[AnyArray]) -> list[Any]:
+    """The values as arrays of one floating type, float32 at the least. None stays None."""
     # A Python int becomes a float first, since it may not fit 32 bits.
-    fields = [
-        field if field is None else jnp.asarray(float(field) if type(field) is int else field)
-        for field in link
-    ]
-    dtype = jnp.promote_types(jnp.result_type(float, *jax.tree.leaves(fields)), jnp.float32)
-    return Link(*jax.tree.map(lambda field: jnp.asarray(field, dtype), fields))
+    arrays = [v if v is None else jnp.asarray(float(v) if type(v) is int else v) for v in values]
+    dtype = jnp.promote_types(jnp.result_type(float, *jax.tree.leaves(arrays)), jnp.float32)
+    return jax.tree.map(lambda array: jnp.asarray(array, dtype), arrays)
 
 
 def link_budget(link: Link) -> Budget:

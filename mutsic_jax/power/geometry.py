@@ -107,10 +107,7 @@ class Region(NamedTuple):
         if self.leak is not None:
             z = z + self.cu_makeup.at(x, y)
         z = highest_bound(z, *(pmc.at(x, y) for pmc in self.pmcs))
-        noise1, noise2 = disturbances(self.budget, self.leak, x, y, z)
-        signal1, signal2 = self.budget.d2_at_d1 * y, self.budget.d1_at_d2 * x
-        merit = fusible_divide(signal1 * (noise2 + signal2) + signal2 * noise1, noise1 * noise2)
-        return Point(x, y, z, merit)
+        return Point(x, y, z, merit_of(self.budget, self.leak, x, y, z))
 
     def _ray(self, candidate: Candidate) -> tuple[Array, Array]:
         """A candidate's slope, clipped so that it is legal, and the reach at that slope."""
@@ -195,6 +192,13 @@ def disturbances(
     if leak is None:
         return at_d1, at_d2
     return at_d1 + leak * budget.cu_at_d1 * z, at_d2 + leak * budget.cu_at_d2 * z
+
+
+def merit_of(budget: Budget, leak: Array | float | None, x: Array, y: Array, z: Array) -> Array:
+    """(1 + SINR at d1)(1 + SINR at d2) - 1, with one division."""
+    noise1, noise2 = disturbances(budget, leak, x, y, z)
+    signal1, signal2 = budget.d2_at_d1 * y, budget.d1_at_d2 * x
+    return fusible_divide(signal1 * (noise2 + signal2) + signal2 * noise1, noise1 * noise2)
 
 
 @traced_once()

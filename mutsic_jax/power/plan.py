@@ -59,6 +59,15 @@ def half_duplex_plan(slot1: Point, slot2: Point, mode: Array | int) -> Plan:
     return Plan(nats, slot1.x, slot2.x, slot1.z, slot2.z, jnp.int32(mode), jnp.bool_(False))
 
 
+def slots_mode(sic1: Array, sic2: Array) -> Array:
+    """The half-duplex mode, from whether each slot uses SIC."""
+    return jnp.where(
+        sic1,
+        jnp.where(sic2, Mode.SIC_BOTH_SLOTS.value, Mode.SIC_SLOT1.value),
+        jnp.where(sic2, Mode.SIC_SLOT2.value, Mode.NO_SIC.value),
+    )
+
+
 def takes_sic(possible: Array, with_sic: Array, without: Array, fallback: Fallback) -> Array:
     """The fall-back rule: SIC wherever it is possible, or under `best` only where it pays."""
     if fallback == "best":
@@ -66,13 +75,13 @@ def takes_sic(possible: Array, with_sic: Array, without: Array, fallback: Fallba
     return possible
 
 
-def to_allocation(link: Link, budget: Budget, plan: Plan) -> Allocation:
-    """The plan's powers in watts, and the rates that they give."""
+def rated(link: Link, budget: Budget, plan: Plan) -> Allocation:
+    """The plan's powers in watts, and the rates that they give, feasible or not."""
     mode, both = plan.mode, plan.full_duplex
     residual = 0.0 if budget.residual is None else budget.residual
     leak1 = jnp.where(plan.sic_in_slot1, residual, 1.0)
     leak2 = jnp.where(plan.sic_in_slot2, residual, 1.0)
-    x, y, z1, z2 = plan.x, plan.y, at_most_one(plan.z1), at_most_one(plan.z2)
+    x, y, z1, z2 = plan.x, plan.y, plan.z1, plan.z2
     y_in_slot1, x_in_slot2 = jnp.where(both, y, 0.0), jnp.where(both, x, 0.0)
 
     def cu_nats(leak: Array, x: Array, y: Array, z: Array) -> Array:
@@ -86,7 +95,7 @@ def to_allocation(link: Link, budget: Budget, plan: Plan) -> Allocation:
     rate_d1 = airtime_bps_per_nat * jnp.log1p(budget.d2_at_d1 * y / noise1)
     rate_d2 = airtime_bps_per_nat * jnp.log1p(budget.d1_at_d2 * x / noise2)
     cu_nats_sum = cu_nats(leak1, x, y_in_slot1, z1) + cu_nats(leak2, x_in_slot2, y, z2)
-    allocation = Allocation(
+    return Allocation(
         rate=rate_d1 + rate_d2,
         rate_d1=rate_d1,
         rate_d2=rate_d2,
@@ -97,6 +106,13 @@ def to_allocation(link: Link, budget: Budget, plan: Plan) -> Allocation:
         pu_slot2=z2 * link.pu_max,
         mode=mode,
         full_duplex=both,
+    )
+
+
+def to_allocation(link: Link, budget: Budget, plan: Plan) -> Allocation:
+    """What the plan comes to: zeros if it is not feasible."""
+    allocation = rated(
+        link, budget, plan._replace(z1=at_most_one(plan.z1), z2=at_most_one(plan.z2))
     )
     idle = Allocation(*(jnp.zeros((), field.dtype) for field in allocation))
     return select(jnp.asarray(plan.feasible), allocation, idle)

@@ -61,7 +61,7 @@ class Scheme:
     def solve(self, link: Link, fallback: Fallback) -> Allocation:
         """The allocation, in pure JAX. It broadcasts, and follows the link's floating type."""
         require_one_of("fallback", fallback, get_args(Fallback))
-        return _solve(as_floats(link), self, fallback)
+        return _solve(Link(*as_floats(link)), self, fallback)
 
 
 @partial(jax.jit, static_argnames=("scheme", "fallback"))

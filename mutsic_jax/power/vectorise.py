@@ -9,8 +9,8 @@ import numpy as np
 from mutsic_jax.problem.link import Link
 
 
-def link_shape(link: Link) -> tuple[int, ...]:
-    """The shape to which the link's fields broadcast."""
+def link_shape(link: Link | tuple[Any, ...]) -> tuple[int, ...]:
+    """The shape to which a link's fields, and any arrays beside it, broadcast."""
     return np.broadcast_shapes(*map(np.shape, jax.tree.leaves(link)))
 
 

@@ -58,3 +58,11 @@ class Allocation(NamedTuple):
     def one_way(self) -> PerLink:
         """Whether exactly one direction carries data."""
         return (self.rate_d1 > 0) != (self.rate_d2 > 0)
+
+
+# What files call the fields that have a unit.
+REPORTED_AS = {
+    **{name: f"{name}_bps" for name in ("rate", "rate_d1", "rate_d2", "cu_rate")},
+    **{name: f"{name}_w" for name in ("p1", "p2", "pu_slot1", "pu_slot2")},
+}
+MODE_LABELS = [mode.label for mode in Mode]

@@ -2,7 +2,7 @@
 
 import math
 import zipfile
-from collections.abc import Callable, Iterator, Mapping
+from collections.abc import Callable, Container, Iterable, Iterator, Mapping
 from contextlib import contextmanager
 from functools import partial
 from pathlib import Path
@@ -14,8 +14,8 @@ from numpy.lib import format as npy
 from mutsic_jax.errors import InputError
 from mutsic_jax.problem.choices import MAX_LINKS
 from mutsic_jax.problem.link import LINK_FIELDS
-from mutsic_jax.reading.names import Recogniser
-from mutsic_jax.reading.quantities import REQUIRED, Column
+from mutsic_jax.reading.names import TEXT, Recogniser
+from mutsic_jax.reading.quantities import Column
 from mutsic_jax.reading.rows import check_file
 
 ARRAY_SUFFIXES = (".npz", ".mat")
@@ -32,6 +32,7 @@ class _Variable(NamedTuple):
     shape: tuple[int, ...]
     numeric: bool
     load: Callable[[], Any]
+    text: bool = False
 
 
 @contextmanager
@@ -51,7 +52,7 @@ def _npz(path: Path) -> Iterator[dict[str, _Variable]]:
                         npy.read_array_header_1_0 if first else npy.read_array_header_2_0
                     )(file)
                 variables[member[:-4]] = _Variable(
-                    shape, dtype.kind in "iufc", partial(load, member)
+                    shape, dtype.kind in "iufc", partial(load, member), dtype.kind == "U"
                 )
         yield variables
 
@@ -92,12 +93,14 @@ def _mat_v73(path: Path) -> Iterator[dict[str, _Variable]]:
         yield {name: describe(file, name) for name in file}
 
 
-def _load(source: str, variables: Mapping[str, _Variable]) -> dict[str, Column]:
-    """The variables as columns that have no unit yet. Each is named by its key."""
+def _load(
+    source: str, variables: Mapping[str, _Variable], labels: Container[str] = ()
+) -> dict[str, Column]:
+    """The variables as columns that have no unit yet. Only `labels` may be text."""
     total = 0
-    for written, (shape, numeric, _) in variables.items():
+    for written, (shape, numeric, _, text) in variables.items():
         total += math.prod(shape)
-        if not numeric:
+        if not (numeric or (text and written in labels)):
             raise InputError(f"{source} {written}: must be a plain array of numbers")
         if math.prod(shape) > MAX_LINKS or total > MAX_VALUES:
             raise InputError(
@@ -119,19 +122,23 @@ def _load(source: str, variables: Mapping[str, _Variable]) -> dict[str, Column]:
             raise InputError(f"{locate(None)}: is complex; give the power gain abs(h)^2")
         if values.size == 0:
             raise InputError(f"{locate(None)}: is empty")
-        columns[written] = Column(np.asarray(values, np.float64), None, locate)
+        as_read = np.asarray(values, np.float64 if variable.numeric else str)
+        columns[written] = Column(as_read, None, locate)
     return columns
 
 
 def _columns(
-    source: str, variables: Mapping[str, _Variable], recogniser: Recogniser
+    source: str, variables: Mapping[str, _Variable], recogniser: Recogniser, required: Iterable[str]
 ) -> dict[str, Column]:
-    names = recogniser.match(source, list(variables), REQUIRED)
-    loaded = _load(f"{source}, variable", {n.written: variables[n.written] for n in names.values()})
+    names = recogniser.match(source, list(variables), required)
+    labels = [name.written for name in names.values() if name.unit == TEXT]
+    loaded = _load(
+        f"{source}, variable", {n.written: variables[n.written] for n in names.values()}, labels
+    )
     return {q: loaded[name.written]._replace(unit=name.unit) for q, name in names.items()}
 
 
-def read_arrays(path: Path, recogniser: Recogniser) -> dict[str, Column]:
+def read_arrays(path: Path, recogniser: Recogniser, required: Iterable[str]) -> dict[str, Column]:
     """The known variables of a file. Nothing is ever unpickled."""
     start = check_file(path)
     if path.suffix.lower() == ".npz":
@@ -141,7 +148,7 @@ def read_arrays(path: Path, recogniser: Recogniser) -> dict[str, Column]:
         reader = _mat_v73 if is_hdf5 else _mat_v5
     try:
         with reader(path) as variables:
-            return _columns(str(path), variables, recogniser)
+            return _columns(str(path), variables, recogniser, required)
     except (InputError, Warning):
         raise
     except Exception as error:  # these libraries have no one error for a damaged file
@@ -153,14 +160,18 @@ def _in_memory(values: Any) -> _Variable:
         array = np.asarray(values)
     except ValueError:  # ragged
         return _Variable((), False, lambda: None)
-    return _Variable(array.shape, array.dtype.kind in "iufc", lambda: array)
+    return _Variable(
+        array.shape, array.dtype.kind in "iufc", lambda: array, array.dtype.kind in "UOT"
+    )
 
 
 def from_mapping(
-    source: str, arrays: Mapping[str, Any], recogniser: Recogniser
+    source: str, arrays: Mapping[str, Any], recogniser: Recogniser, required: Iterable[str]
 ) -> dict[str, Column]:
     """The same for arrays that are already in memory."""
-    return _columns(source, {str(name): _in_memory(arrays[name]) for name in arrays}, recogniser)
+    return _columns(
+        source, {str(name): _in_memory(arrays[name]) for name in arrays}, recogniser, required
+    )
 
 
 def from_fields(source: str, fields: Mapping[str, Any]) -> dict[str, Column]:

@@ -1,4 +1,4 @@
-"""Links and cells from whatever the user has: a table, an array file, a mapping or a `Link`."""
+"""Links and cells from whatever the user has: a file, a mapping, or the package's own types."""
 
 import math
 import os
@@ -10,9 +10,11 @@ import jax
 import numpy as np
 from numpy.typing import NDArray
 
-from mutsic_jax.cell.given import Cell
-from mutsic_jax.errors import InputError
-from mutsic_jax.problem.link import Link
+from mutsic_jax.cell.given import Cell, as_given
+from mutsic_jax.channel.drawn import DrawnCells, with_both_axes
+from mutsic_jax.channel.layout import Layout, Position
+from mutsic_jax.errors import InputError, SettingError
+from mutsic_jax.problem.link import Gains, Link
 from mutsic_jax.reading.arrays import ARRAY_SUFFIXES, from_fields, from_mapping, read_arrays
 from mutsic_jax.reading.names import CELL_LABELS, Recogniser
 from mutsic_jax.reading.quantities import (
@@ -28,14 +30,15 @@ from mutsic_jax.reading.shapes import axis_sizes, check_size, lay_out
 from mutsic_jax.reading.table import Table, read_table
 from mutsic_jax.settings.radio import RadioSettings
 
-Source: TypeAlias = str | os.PathLike[str] | Mapping[str, Any] | Link
+Source: TypeAlias = str | os.PathLike[str] | Mapping[str, Any] | Link | Gains | DrawnCells
 Rename: TypeAlias = Mapping[str, str] | None
 
 
 def _name(source: Source) -> str:
     if isinstance(source, str | os.PathLike):
         return os.fspath(source)
-    return "the link" if isinstance(source, Link) else "the arrays"
+    names = {Link: "the link", Gains: "the gains", DrawnCells: "the cells"}
+    return names.get(type(source), "the arrays")
 
 
 def _is_table(source: Source) -> bool:
@@ -44,23 +47,23 @@ def _is_table(source: Source) -> bool:
     )
 
 
+def _refuse_renaming(source: Source, rename: Rename) -> None:
+    if rename and isinstance(source, Link | Gains | DrawnCells):
+        raise SettingError("rename", f"has no effect on {_name(source)}, whose names are fixed")
+
+
 def _array_columns(source: Source, rename: Rename) -> dict[str, Column]:
-    if isinstance(source, Link):
-        if rename:
-            raise InputError("rename has no effect on a Link, whose names are fixed")
+    if isinstance(source, Link | Gains):
         return from_fields(_name(source), source._asdict())
     recogniser = Recogniser(LINK_NUMBERS, rename)
     if isinstance(source, str | os.PathLike):
-        return read_arrays(Path(source), recogniser)
-    if not hasattr(source, "keys"):
+        return read_arrays(Path(source), recogniser, REQUIRED)
+    if isinstance(source, DrawnCells) or not hasattr(source, "keys"):
         raise InputError(
-            f"expected a path, a mapping of arrays or a Link, not {type(source).__name__}"
+            f"expected a path, a mapping of arrays, a Link, Gains or drawn cells, "
+            f"not {type(source).__name__}"
         )
-    return from_mapping(_name(source), source, recogniser)
-
-
-def _converted(columns: Mapping[str, Column]) -> dict[str, NDArray[np.float64]]:
-    return {quantity: convert(quantity, column) for quantity, column in columns.items()}
+    return from_mapping(_name(source), source, recogniser, REQUIRED)
 
 
 def _common_shape(values: Mapping[str, NDArray[Any]]) -> tuple[int, ...]:
@@ -79,17 +82,21 @@ def _common_shape(values: Mapping[str, NDArray[Any]]) -> tuple[int, ...]:
 def read_links(
     source: Source, settings: RadioSettings, rename: Rename, encoding: str | None
 ) -> Link:
-    """Checked links. A `Link` keeps its shape; a cell's arrays are listed, CU fastest."""
+    """Checked links. The package's own types keep their shape; a cell's arrays are listed."""
+    _refuse_renaming(source, rename)
+    if isinstance(source, Gains | DrawnCells):
+        cell = read_cell(source, settings, None, None)
+        return jax.tree.map(lambda field: as_given(cell, field) if field.ndim else field, cell.link)
     if _is_table(source):
         table = read_table(
             Path(_name(source)), Recogniser(LINK_NUMBERS, rename), REQUIRED, encoding, EMPTY_CELLS
         )
-        return build_link(_name(source), _converted(table.numbers), settings)
+        return build_link(_name(source), convert(table.numbers), settings)
     columns = _array_columns(source, rename)
-    values = _converted(columns)
+    values = convert(columns)
     if isinstance(source, Link):
         _common_shape(values)
-        return build_link(_name(source), values, RadioSettings())
+        return build_link(_name(source), values, settings)
     count = values["h_d"].size
     if all(array.size in (1, count) and array.squeeze().ndim <= 1 for array in values.values()):
         return build_link(
@@ -106,6 +113,9 @@ def read_cell(
     source: Source, settings: RadioSettings, rename: Rename, encoding: str | None
 ) -> Cell:
     """A checked cell, or batch of cells."""
+    _refuse_renaming(source, rename)
+    if isinstance(source, DrawnCells):
+        return _cell_of_drawn(source, settings)
     if _is_table(source):
         recogniser = Recogniser({**LINK_NUMBERS, **CELL_LABELS}, rename)
         required = (*REQUIRED, "pair", "cu")
@@ -114,8 +124,8 @@ def read_cell(
         )
     columns = _array_columns(source, rename)
     if isinstance(source, Link):
-        return _cell_of_link(_converted(columns))
-    return _cell_of_arrays(_name(source), columns, _converted(columns), settings)
+        return _cell_of_link(convert(columns), settings)
+    return _cell_of_arrays(_name(source), columns, convert(columns), settings)
 
 
 def _numbered_cell(link: Link, pairs: int, cus: int, realizations: int | None) -> Cell:
@@ -127,7 +137,17 @@ def _numbered_cell(link: Link, pairs: int, cus: int, realizations: int | None) -
     )
 
 
-def _cell_of_link(values: dict[str, NDArray[np.float64]]) -> Cell:
+def _cell_of_drawn(cells: DrawnCells, settings: RadioSettings) -> Cell:
+    gains = {name: np.moveaxis(gain, 0, -1) for name, gain in with_both_axes(cells.gains).items()}
+    link = build_link(_name(cells), gains, settings)
+    cell = _numbered_cell(link, *link.h_d1_u.shape)
+    if cells.positions is None:
+        return cell
+    places = zip(cells.positions, (2, 2, 1), strict=True)
+    return cell._replace(layout=Layout._make(Position(*np.expand_dims(p.T, a)) for p, a in places))
+
+
+def _cell_of_link(values: dict[str, NDArray[np.float64]], settings: RadioSettings) -> Cell:
     values = {
         q: a[:, None] if a.ndim == 1 and QUANTITIES[q].axes == "D" else a for q, a in values.items()
     }
@@ -136,7 +156,7 @@ def _cell_of_link(values: dict[str, NDArray[np.float64]]) -> Cell:
         raise InputError(f"the link: has shape {list(shape)}, but [D, K] or [R, D, K] is expected")
     check_size("the link", shape[-2], shape[-1], math.prod(shape[:-2]))
     laid_out = {q: np.moveaxis(np.array(a, ndmin=3), 0, -1) for q, a in values.items()}
-    link = build_link("the link", laid_out, RadioSettings())
+    link = build_link("the link", laid_out, settings)
     return _numbered_cell(link, shape[-2], shape[-1], shape[0] if len(shape) == 3 else None)
 
 
@@ -173,7 +193,7 @@ def _cell_of_table(table: Table, settings: RadioSettings) -> Cell:
     listed = (row_at < len(place)).reshape(shape)
     # An absent link borrows the first row's numbers, so that all are legal. It is masked later.
     row_at = np.where(listed, row_at.reshape(shape), 0)
-    link = build_link(str(table.path), _converted(table.numbers), settings)
+    link = build_link(str(table.path), convert(table.numbers), settings)
     link = jax.tree.map(lambda field: field[row_at] if field.ndim else field, link)
     realizations = axes["realization"].names if "realization" in axes else None
     return Cell(link, axes["pair"].names, axes["cu"].names, realizations, listed)

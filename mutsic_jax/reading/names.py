@@ -39,7 +39,13 @@ def squash(name: str) -> str:
 class Recogniser:
     """Finds a vocabulary's quantities among a file's names, after the user's renaming."""
 
-    def __init__(self, vocabulary: Vocabulary, rename: Mapping[str, str] | None = None) -> None:
+    def __init__(
+        self,
+        vocabulary: Vocabulary,
+        rename: Mapping[str, str] | None = None,
+        expected: Sequence[str] = (),
+    ) -> None:
+        self._expected = expected  # unknown names that draw no warning
         self._vocabulary = vocabulary
         self._spellings = {
             quantity + unit.removeprefix(TEXT): (quantity, unit)
@@ -95,7 +101,8 @@ class Recogniser:
                     f"--map theirs=ours. Found: {', '.join(filter(None, names[:30])) or 'nothing'}"
                 )
         for written in unknown:
-            self._judge_unknown(source, written, found)
+            if written not in self._expected:
+                self._judge_unknown(source, written, found)
         return found
 
     def _forms(self, quantity: str) -> list[str]:

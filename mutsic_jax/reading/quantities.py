@@ -1,7 +1,7 @@
 """Turns named numbers into a `Link` in its own units, refusing the usual unit mistakes."""
 
 import warnings
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Container, Mapping
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -31,7 +31,12 @@ QUANTITIES: dict[str, LinkField] = {
         "Added to the noise density.", DECIBELS, "D or K", checks=(between(0, 100, "dB"),)
     ),
 }
-LINK_NUMBERS: Vocabulary = {name: tuple(field.unit.convert) for name, field in QUANTITIES.items()}
+# Marks a file of `draw`. Its gains pass 1 now and then, at a metre or two, by no slip of units.
+DRAWN_MARK = "drawn_seed"
+LINK_NUMBERS: Vocabulary = {
+    **{name: tuple(field.unit.convert) for name, field in QUANTITIES.items()},
+    DRAWN_MARK: ("",),
+}
 REQUIRED = tuple(field.stem(name) for name, field in LINK_FIELDS.items() if field.flag is None)
 EMPTY_CELLS = {name: f.neutral for name, f in QUANTITIES.items() if not np.isnan(f.neutral)}
 
@@ -83,7 +88,7 @@ def _why_not_negative(quantity: str, column: Column) -> str:
     return f"{problem}; if it is in {level}, {cure}"
 
 
-def convert(quantity: str, column: Column) -> NDArray[np.float64]:
+def _convert(quantity: str, column: Column, drawn: bool) -> NDArray[np.float64]:
     """A column's checked values, in the quantity's own unit."""
     field, values = QUANTITIES[quantity], column.values
     column.refuse(np.isnan(values), "is not a number")
@@ -95,11 +100,39 @@ def convert(quantity: str, column: Column) -> NDArray[np.float64]:
         column.refuse(values < 0, _why_not_negative(quantity, column))
     for check in field.checks:
         column.refuse(check.is_bad(values), check.problem)
-    if field.senders:
+    if field.senders and not drawn:
         _judge_gain(quantity, column, values)
     infinite = np.isinf(values) & (values != field.neutral)
     column.refuse(infinite, "is not finite" if in_decibels else "is too large")
     return values
+
+
+def convert(columns: Mapping[str, Column]) -> dict[str, NDArray[np.float64]]:
+    """Each quantity's checked values, in its own unit."""
+    drawn = DRAWN_MARK in columns
+    return {q: _convert(q, column, drawn) for q, column in columns.items() if q != DRAWN_MARK}
+
+
+def _warn_of_overridden(
+    source: str, link: Link, settings: RadioSettings, given: Container[str]
+) -> None:
+    """Of a setting that the user gave, and that the input has another value for."""
+    asked, overridden = settings.link_fields(), {}
+    for name, field in LINK_FIELDS.items():
+        flag = field.flag.name if field.flag else ""
+        ways = [field.stem(name), field.shorthand]
+        if name == "noise":
+            flag = flag if settings.noise_density_dbm_hz is None else "noise_density_dbm_hz"
+            ways.append("noise_density")
+        if flag in settings.model_fields_set and any(way in given for way in ways):
+            one, other = (
+                field.neutral if v is None else v for v in (getattr(link, name), asked[name])
+            )
+            if not np.allclose(one, other, rtol=1e-6, atol=0):
+                overridden[flag] = name
+    for flag, name in overridden.items():
+        problem = f"has its own {name}, so the setting {flag} has no effect"
+        warnings.warn(f"{source}: {problem}", InputWarning, stacklevel=2)
 
 
 def build_link(
@@ -131,6 +164,7 @@ def build_link(
         **{name: value if value is None else np.asarray(value) for name, value in fields.items()}
     )
     _check_snr(source, link)
+    _warn_of_overridden(source, link, settings, given)
     return link
 
 

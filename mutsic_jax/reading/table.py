@@ -23,7 +23,7 @@ MAX_ROWS = 20_000_000
 _QUICK_FROM_BYTES, _QUICK_TO_BYTES = 2_000_000, 1_000_000_000
 _BLOCK_ROWS = 500  # few enough that a block's strings stay in cache
 
-# For each quantity whose cells may be empty, what an empty one stands for.
+# For each quantity whose cells may be empty, what an empty one stands for. Text stays empty.
 Empty = Mapping[str, float]
 
 
@@ -110,7 +110,7 @@ def _read_clean(path: Path, rows: Rows, names: Mapping[str, Name], empty: Empty)
     for quantity, name in names.items():
         column = frame[str(name.position)]
         if quantity in empty:
-            column = column.fill_null(empty[quantity])
+            column = column.fill_null("" if name.unit == TEXT else empty[quantity])
         if column.has_nulls():
             return None
         if name.unit == TEXT:
@@ -177,7 +177,7 @@ def read_table(
             table.numbers[quantity] = Column(values, name.unit, partial(where, name.written))
             continue
         labels = table.labels[quantity] = _sorted_labels(cells.seen[quantity], values)
-        if labels.names[0] == "":
+        if labels.names[0] == "" and quantity not in empty:
             raise InputError(f"{where(name.written, int(np.argmin(labels.codes)))}: is empty")
         if rows.guessed_encoding and not "".join(labels.names).isascii():
             warnings.warn(

@@ -1,6 +1,6 @@
 """Every setting of the model, in one object."""
 
-from typing import Any
+from typing import Annotated, Any
 
 from pydantic import Field
 
@@ -9,7 +9,17 @@ from mutsic_jax.settings.channel import LayoutSettings, PropagationSettings
 from mutsic_jax.settings.radio import RadioSettings
 
 
-class CellSettings(PropagationSettings, RadioSettings):
+class ScoreSettings(RadioSettings):
+    """What the statistics of a given pairing need."""
+
+    circuit_power_dbm: Annotated[float, Field(le=100, allow_inf_nan=True)] = Field(
+        default=20.0,
+        description="What each device of a served pair draws besides what it sends, for the "
+        "energy efficiency. -inf is nothing.",
+    )
+
+
+class CellSettings(PropagationSettings, ScoreSettings):
     """What allocating a given cell needs."""
 
     assignment: Rule = Field(default="optimal", description="How pairs are matched to CUs.")

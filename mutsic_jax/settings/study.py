@@ -2,13 +2,16 @@
 
 import itertools
 import math
+from collections import Counter
 from collections.abc import Iterable, Mapping
 from typing import Annotated, Any, Literal, Self
 
-from pydantic import Field, field_validator, model_validator
+from pydantic import Field, PlainSerializer, PlainValidator, field_validator, model_validator
 
 from mutsic_jax.errors import SettingError, nearest
-from mutsic_jax.problem.choices import PAPER_SCHEMES, Precision, SchemeName
+from mutsic_jax.problem.allocation import Allocation
+from mutsic_jax.problem.choices import PAPER_SCHEMES, SCHEME_NAMES, Precision
+from mutsic_jax.problem.policy import Policy, SchemeChoice, name_of
 from mutsic_jax.settings.base import Settings
 from mutsic_jax.settings.scenario import Scenario
 
@@ -16,28 +19,59 @@ Seed = Annotated[int, Field(ge=0, lt=2**63)]
 
 MAX_REALIZATIONS = 4_000_000_000  # a realization's index is a 32-bit counter
 MAX_POINTS = 100_000
-MAX_KEPT_TOTALS = 250_000_000  # 2 GB
+MAX_KEPT_VALUES = 250_000_000  # 2 GB
+_KEPT_PER_PAIR = len(Allocation._fields) + 1  # and its CU
 
 
-class SchemeChoice(Settings):
+def _checked_choice(choice: Any) -> SchemeChoice:
+    if isinstance(choice, Policy) or (isinstance(choice, str) and choice in SCHEME_NAMES):
+        return choice
+    if not callable(choice):
+        raise ValueError(f"must be a Policy or one of {', '.join(SCHEME_NAMES)}, not {choice!r}")
+    name = getattr(choice, "__name__", "")
+    if name in SCHEME_NAMES and getattr(choice, "__module__", "").startswith("mutsic_jax."):
+        return name
+    raise ValueError(
+        "a function does not say its duplex and receivers; "
+        'give Policy("name", function, duplex="full", sic="none")'
+    )
+
+
+_Choice = Annotated[
+    SchemeChoice,
+    PlainValidator(_checked_choice),
+    PlainSerializer(lambda choice, info: name_of(choice) if info.mode_is_json() else choice),
+]
+
+
+class Schemes(Settings):
     """Which schemes to run."""
 
-    schemes: tuple[SchemeName, ...] = Field(default=PAPER_SCHEMES, description="Schemes to run.")
+    schemes: tuple[_Choice, ...] = Field(default=PAPER_SCHEMES, description="Schemes to run.")
 
     @field_validator("schemes", mode="before")
     @classmethod
     def _one_or_many(cls, schemes: Any) -> Any:
-        return (schemes,) if isinstance(schemes, str) else schemes
+        return (schemes,) if isinstance(schemes, str | Policy) or callable(schemes) else schemes
 
     @field_validator("schemes")
     @classmethod
-    def _distinct(cls, schemes: tuple[SchemeName, ...]) -> tuple[SchemeName, ...]:
+    def _distinct(cls, schemes: tuple[SchemeChoice, ...]) -> tuple[SchemeChoice, ...]:
         if not schemes:
             raise ValueError("name at least one scheme")
-        return tuple(dict.fromkeys(schemes))
+        distinct = tuple(dict.fromkeys(schemes))
+        name, count = Counter(map(name_of, distinct)).most_common(1)[0]
+        if count > 1:
+            raise ValueError(f"two are called {name}; give each policy a name of its own")
+        return distinct
+
+    @property
+    def scheme_names(self) -> list[str]:
+        """What results call them."""
+        return list(map(name_of, self.schemes))
 
 
-class Seeded(SchemeChoice):
+class Seeded(Schemes):
     """Schemes, and the seed of whatever is drawn."""
 
     seed: Seed = Field(default=0, description="Seed of the random draws.")
@@ -52,6 +86,18 @@ class Sampling(Seeded):
     )
 
 
+class Drawing(Sampling):
+    """Which cells to draw."""
+
+    start: int = Field(default=0, ge=0, description="Index of the first realization.")
+
+    @model_validator(mode="after")
+    def _within_the_counter(self) -> Self:
+        if self.start + self.realizations > MAX_REALIZATIONS:
+            raise SettingError("start", f"a seed has only {MAX_REALIZATIONS:,} realizations")
+        return self
+
+
 class Study(Sampling):
     """A Monte Carlo at every point of a grid. Its fields are the keys of a study file.
 
@@ -59,12 +105,14 @@ class Study(Sampling):
         scenario: The settings that all points share.
         sweep: For each swept setting, its values.
         keep_totals: Whether to keep each realization's total throughput.
+        keep_pairs: Whether to keep each pair's CU, rates, powers and mode.
     """
 
     format_version: Literal[1] = 1
     scenario: Scenario = Field(default_factory=Scenario)
     sweep: dict[str, tuple[Any, ...]] = Field(default_factory=dict)
     keep_totals: bool = False
+    keep_pairs: bool = False
 
     @classmethod
     def nearest_key(cls, name: str) -> str:
@@ -89,11 +137,6 @@ class Study(Sampling):
         points = math.prod(self.shape)
         if points > MAX_POINTS:
             raise SettingError("sweep", f"has {points:,} points; the limit is {MAX_POINTS:,}")
-        totals = points * len(self.schemes) * self.realizations
-        if self.keep_totals and totals > MAX_KEPT_TOTALS:
-            raise SettingError(
-                "keep_totals", f"would keep {totals:,} totals; the limit is {MAX_KEPT_TOTALS:,}"
-            )
         for name, values in self.sweep.items():
             if not values or None in values:
                 raise SettingError(f"sweep.{name}", "needs values, and None is not one")
@@ -110,7 +153,21 @@ class Study(Sampling):
             self.sweep[name] = tuple(getattr(scenarios[i * stride], name) for i in range(size))
             if len(set(self.sweep[name])) < size:
                 raise SettingError(f"sweep.{name}", "holds a value twice")
+        self._check_kept(points)
         return self
+
+    def _check_kept(self, points: int) -> None:
+        per_cell = self.keep_totals + self.keep_pairs * self.largest("pairs") * _KEPT_PER_PAIR
+        kept = points * len(self.schemes) * self.realizations * per_cell
+        if kept > MAX_KEPT_VALUES:
+            raise SettingError(
+                "keep_pairs" if self.keep_pairs else "keep_totals",
+                f"would keep {kept:,} values; the limit is {MAX_KEPT_VALUES:,}",
+            )
+
+    def largest(self, setting: str) -> Any:
+        """A setting's highest value at any point."""
+        return max(self.sweep.get(setting, [getattr(self.scenario, setting)]))
 
     @property
     def shape(self) -> tuple[int, ...]:

@@ -51,7 +51,9 @@ def write_csv(path: Path, blocks: Iterable[Columns]) -> None:
 
     with atomic_write(path) as file:
         for number, columns in enumerate(blocks):
-            frame = pl.DataFrame({name: series(column) for name, column in columns.items()})
+            frame = pl.DataFrame(
+                {as_text(name): series(column) for name, column in columns.items()}
+            )
             text = io.BytesIO()  # so that a full disk is reported by Python, as an OSError
             frame.with_columns(format_version=FORMAT_VERSION).write_csv(
                 text, include_header=not number

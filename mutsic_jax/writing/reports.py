@@ -1,6 +1,6 @@
 """The columns in which solved links and allocated cells are reported, and their files."""
 
-from collections.abc import Iterator, Mapping, Sequence
+from collections.abc import Iterator, Mapping
 from pathlib import Path
 from typing import Any
 
@@ -8,36 +8,29 @@ import numpy as np
 from numpy.typing import NDArray
 
 from mutsic_jax.cell.pairing import CellAllocation, Pairing
-from mutsic_jax.cell.solution import Solution
-from mutsic_jax.common.atomic import atomic_write
-from mutsic_jax.problem.allocation import Mode
-from mutsic_jax.writing.csv_writer import FORMAT_VERSION, Columns, Text, write_csv
+from mutsic_jax.cell.solution import Solution, link_numbers
+from mutsic_jax.problem.allocation import MODE_LABELS
+from mutsic_jax.writing.arrays import write_arrays
+from mutsic_jax.writing.csv_writer import Columns, Text, write_csv
 
 _BLOCK_ROWS = 8192
-_MODES = [mode.label for mode in Mode]
 
 
-def link_numbers(result: Solution | Pairing) -> dict[str, NDArray[Any]]:
-    """The reported numbers, each under a name that carries its unit."""
-    allocation = result.allocation
+def pairing_arrays(pairing: Pairing) -> dict[str, NDArray[Any]]:
+    """A pairing as the arrays of a file."""
     return {
-        "rate_bps": allocation.rate,
-        "rate_d1_bps": allocation.rate_d1,
-        "rate_d2_bps": allocation.rate_d2,
-        "cu_rate_bps": allocation.cu_rate,
-        "p1_w": allocation.p1,
-        "p2_w": allocation.p2,
-        "pu_slot1_w": allocation.pu_slot1,
-        "pu_slot2_w": allocation.pu_slot2,
-        "sic_headroom_db": result.sic_headroom_db,
-        "full_duplex": allocation.full_duplex.astype(np.int8),
+        "totals_mbps": pairing.totals_mbps,
+        "cu_index": pairing.cu,
+        "mode_index": pairing.allocation.mode,
+        **link_numbers(pairing.allocation, pairing.sic_headroom_db),
+        **({} if pairing.rate_table_bps is None else {"rate_table_bps": pairing.rate_table_bps}),
     }
 
 
 def solution_blocks(solutions: Mapping[str, Solution]) -> Iterator[Columns]:
     """A row for each link and scheme, the scheme varying fastest."""
     schemes = list(solutions)
-    numbers = [{"mode": s.allocation.mode, **link_numbers(s)} for s in solutions.values()]
+    numbers = [{"mode": s.allocation.mode, **link_numbers(*s)} for s in solutions.values()]
     count = numbers[0]["mode"].size
     for start in range(0, count, _BLOCK_ROWS):
         rows = np.arange(start, min(start + _BLOCK_ROWS, count))
@@ -48,7 +41,7 @@ def solution_blocks(solutions: Mapping[str, Solution]) -> Iterator[Columns]:
         yield {
             "row": np.repeat(rows, len(schemes)),
             "scheme": Text(schemes, np.tile(np.arange(len(schemes)), len(rows))),
-            "mode": Text(_MODES, block.pop("mode")),
+            "mode": Text(MODE_LABELS, block.pop("mode")),
             **block,
         }
 
@@ -56,7 +49,11 @@ def solution_blocks(solutions: Mapping[str, Solution]) -> Iterator[Columns]:
 def pairing_blocks(result: CellAllocation, scheme: str) -> Iterator[Columns]:
     """A row for each realization and pair under one scheme."""
     pairing = result.schemes[scheme]
-    numbers, present = link_numbers(pairing), np.flatnonzero(pairing.present)
+    numbers = link_numbers(pairing.allocation, pairing.sic_headroom_db)
+    if pairing.rate_table_bps is not None:
+        columns = zip(result.cus, np.moveaxis(pairing.rate_table_bps, -1, 0), strict=True)
+        numbers |= {f"rate_table_bps[{cu}]": rates for cu, rates in columns}
+    present = np.flatnonzero(pairing.present)
     for start in range(0, len(present), _BLOCK_ROWS):
         at = present[start : start + _BLOCK_ROWS]
         realization, pair = np.divmod(at, len(result.pairs))
@@ -69,7 +66,7 @@ def pairing_blocks(result: CellAllocation, scheme: str) -> Iterator[Columns]:
             "scheme": Text([scheme], np.zeros_like(at)),
             "pair": Text(result.pairs, pair),
             "cu": Text(result.cus, pairing.cu.flat[at]),
-            "mode": Text(_MODES, pairing.allocation.mode.flat[at]),
+            "mode": Text(MODE_LABELS, pairing.allocation.mode.flat[at]),
             **{name: values.flat[at] for name, values in numbers.items()},
         }
 
@@ -88,22 +85,6 @@ def records(blocks: Iterator[Columns]) -> list[dict[str, Any]]:
     return rows
 
 
-def write_arrays(
-    path: Path, arrays: Mapping[str, Any], labels: Mapping[str, Sequence[str]]
-) -> None:
-    """Writes .npz or MATLAB .mat, by the name's ending. In MATLAB, labels are cell arrays."""
-    as_npz = path.suffix.lower() == ".npz"
-    contents: dict[str, Any] = {"format_version": FORMAT_VERSION, **arrays}
-    contents |= {name: np.array(text, str if as_npz else object) for name, text in labels.items()}
-    with atomic_write(path) as file:
-        if as_npz:
-            np.savez(file, **contents)
-        else:
-            from scipy.io import savemat
-
-            savemat(file, contents)
-
-
 def write_allocation(path: Path, result: CellAllocation) -> None:
     """Writes CSV, or arrays of shape [scheme, pair] or [scheme, realization, pair]."""
     if path.suffix.lower() == ".csv":
@@ -112,13 +93,7 @@ def write_allocation(path: Path, result: CellAllocation) -> None:
         )
         return
     each = [
-        {
-            "throughput_mbps": pairing.throughput_mbps,
-            "totals_mbps": pairing.totals_mbps,
-            "cu_index": pairing.cu,
-            "mode_index": pairing.allocation.mode,
-            **link_numbers(pairing),
-        }
+        {"throughput_mbps": pairing.throughput_mbps, **pairing_arrays(pairing)}
         for pairing in result.schemes.values()
     ]
     arrays = {name: np.array([scheme[name] for scheme in each]) for name in each[0]}
@@ -126,7 +101,7 @@ def write_allocation(path: Path, result: CellAllocation) -> None:
         "schemes": list(result.schemes),
         "pairs": result.pairs,
         "cus": result.cus,
-        "modes": _MODES,
+        "modes": MODE_LABELS,
     }
     if result.realizations is not None:
         labels["realizations"] = result.realizations

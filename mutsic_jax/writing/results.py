@@ -8,12 +8,12 @@ from typing import Any
 import numpy as np
 import xarray as xr
 
-from mutsic_jax.common.atomic import atomic_write, check_output
+from mutsic_jax.common.atomic import atomic_write
 from mutsic_jax.errors import InputError
 from mutsic_jax.monte_carlo.dataset import FORMAT_VERSION
 from mutsic_jax.reading.rows import check_file
+from mutsic_jax.writing.arrays import write_arrays
 from mutsic_jax.writing.csv_writer import Text, write_csv
-from mutsic_jax.writing.reports import write_arrays
 
 EXPORT_SUFFIXES = (".csv", ".mat")
 _MAX_RESULT_BYTES = 8_000_000_000
@@ -46,13 +46,8 @@ def open_result(path: str | os.PathLike[str]) -> xr.Dataset:
     raise InputError(f"{path}: holds more than the limit of {_MAX_RESULT_BYTES:,} bytes")
 
 
-def export(dataset: xr.Dataset, path: str | os.PathLike[str]) -> None:
-    """Writes a sweep's results as CSV or as MATLAB .mat, by the name's ending.
-
-    CSV has a row for each scheme and point, and leaves per-realization totals out.
-    """
-    path = Path(path)
-    check_output(path, EXPORT_SUFFIXES)
+def export_result(dataset: xr.Dataset, path: Path) -> None:
+    """Writes a sweep's results as CSV or as MATLAB .mat, by the name's ending."""
     template = dataset["throughput_mbps"]
     axes = {str(name): dataset[name].to_numpy() for name in template.dims}
     labels = {name: list(values) for name, values in axes.items() if values.dtype.kind in "OUT"}

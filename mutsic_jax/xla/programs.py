@@ -52,7 +52,7 @@ def compiler_options(small_job: bool) -> dict[str, Any]:
 
 
 def _holds_users_code(static: Any) -> bool:
-    return any(map(callable, jax.tree.leaves(static)))
+    return any(getattr(leaf, "fingerprint", "") for leaf in jax.tree.leaves(static))
 
 
 def program(*static: str) -> Callable[[Callable[..., Any]], Callable[..., Any]]:
@@ -68,7 +68,7 @@ def program(*static: str) -> Callable[[Callable[..., Any]], Callable[..., Any]]:
         def remembered(*arguments: Any) -> Any:
             traced = dict(zip(names, arguments, strict=True))
             fixed = {name: traced.pop(name) for name in static}
-            # A user's function can change without the package's source changing.
+            # Users' code stays out of the store of traces, which cannot hold all that JAX can.
             if _holds_users_code(fixed):
                 return function(*arguments)
             return call_from_cache(function, traced, fixed)

@@ -13,25 +13,13 @@ from scipy import stats
 from scipy.optimize import linear_sum_assignment
 
 import mutsic_jax
-from mutsic_jax import Gains, InputError, Link, Scenario, simulate
+from mutsic_jax import Gains, InputError, Scenario, draw, simulate
 from mutsic_jax.channel.draws import Shape, chunk_gains
 from tests.samples import SCHEMES
-
-# At a metre or two, shadowing now and then lifts a drawn gain above 1.
-pytestmark = pytest.mark.filterwarnings("ignore:.*linear gain is above 1")
 
 
 def kept(*arguments, **options):
     return np.array(list(simulate(*arguments, keep_totals=True, **options).totals_mbps.values()))
-
-
-def drawn_cells(scenario, dtype):
-    """The first thousand realizations of seed 0, as a link of shape [R, D, K]."""
-    with jax.enable_x64(True):
-        gains = chunk_gains(scenario, 0, 0, Shape(scenario.pairs, scenario.cus, 1000), dtype)
-    return Link(
-        *(np.moveaxis(np.asarray(g, float), -1, 0) for g in gains), **scenario.link_fields()
-    )
 
 
 @pytest.mark.skipif(not shutil.which("gcc"), reason="needs gcc")
@@ -47,7 +35,7 @@ def test_means_agree_with_the_c_baseline(tmp_path):
 @pytest.mark.parametrize("precision", ["mixed", "float64"])
 def test_every_statistic_follows_from_scipys_matching(precision):
     scenario = Scenario(cu_rate_min_mbps=5.5, eta_db=-100)
-    cells = drawn_cells(scenario, "float32" if precision == "mixed" else "float64")
+    cells = draw(scenario, precision=precision)
     result = simulate(scenario, precision=precision, keep_totals=True)
     totals = {}
     for scheme, (links, _) in mutsic_jax.solve(cells).items():
@@ -81,7 +69,7 @@ def test_every_statistic_follows_from_scipys_matching(precision):
 def test_simulate_and_allocate_agree_on_the_same_cells(assignment):
     scenario = Scenario(assignment=assignment, sic_margin_db=6, cu_rate_min_mbps=0.3, noise_dbm=-90)
     simulated = simulate(scenario, precision="float64").schemes
-    cell = mutsic_jax.allocate(drawn_cells(scenario, "float64"), scenario)
+    cell = mutsic_jax.allocate(draw(scenario, precision="float64"), scenario)
     for scheme, pairing in cell.schemes.items():
         for name, value in pairing.summary().items():
             assert getattr(simulated[scheme], name) == pytest.approx(value, nan_ok=True), name

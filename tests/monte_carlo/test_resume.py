@@ -11,7 +11,7 @@ import numpy as np
 import pytest
 import xarray as xr
 
-from mutsic_jax import Gains, InputError, open_result, sweep
+from mutsic_jax import Gains, InputError, Policy, open_result, sweep
 from tests.monte_carlo.test_monte_carlo import rayleigh_pairs
 
 STUDY = """
@@ -131,6 +131,15 @@ def test_a_cluster_that_loses_a_worker_gives_the_same_bits(study, unbroken, tmp_
             sweep(small, client=client, sampler=sampler), sweep(small, sampler=sampler)
         )
         assert len(traces.read_text()) <= 6  # once a process, not once for each of the ten tasks
+
+        power_w = np.array([0.01, 0.02])
+        policy = Policy("mine", lambda link: (*power_w, None), "half")
+        own = {"schemes": [policy], "realizations": 20_000, "keep_pairs": True}
+        xr.testing.assert_identical(sweep(own, client=client), sweep(own))
+        here = os.getpid()
+        shifty = Policy("mine", lambda link: (0.01 * (os.getpid() == here), 0, None), "half")
+        with pytest.raises(InputError, match="something else on a worker"):
+            sweep({"schemes": [shifty]}, client=client)
 
         command = [
             "sweep",

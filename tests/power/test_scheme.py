@@ -8,7 +8,7 @@ import mutsic_jax
 from mutsic_jax.cell.given import allocate_cell
 from mutsic_jax.power.scheme import Scheme
 from mutsic_jax.power.schemes import hd_nosic, scheme_named
-from mutsic_jax.problem.choices import SCHEME_NAMES
+from mutsic_jax.problem.choices import BASELINE_NAMES, SCHEME_NAMES
 from mutsic_jax.reading.links import read_cell
 from tests.samples import DATA, column, read_rows
 
@@ -33,7 +33,7 @@ def test_a_scheme_can_call_a_link_infeasible():
         assert not np.asarray(field)[..., 0][~allowed].any()
 
 
-@pytest.mark.parametrize("name", SCHEME_NAMES)
+@pytest.mark.parametrize("name", [name for name in SCHEME_NAMES if name not in BASELINE_NAMES])
 def test_each_name_has_its_scheme_and_its_solver_states_its_problem(name):
     assert scheme_named(name).name == name
     assert "maximise" in getattr(mutsic_jax, name).__doc__

@@ -224,7 +224,8 @@ def test_a_thousands_separator_is_never_guessed():
 
 def test_flags_fill_in_only_what_the_table_leaves_out(tmp_path):
     scenario = Scenario(eta_db=-80)
-    assert totals(allocate(DATA / "cell.csv", scenario)) == EXPECTED
+    with pytest.warns(InputWarning, match="the setting eta_db has no effect"):
+        assert totals(allocate(DATA / "cell.csv", scenario)) == EXPECTED
     flagged = totals(allocate(save(tmp_path, FORMS["settings left out"]), scenario))
     assert flagged == totals(
         allocate(save(tmp_path, TEXT.replace("-110,-110,-119", "-80,-80,-119")))

@@ -1,7 +1,8 @@
-"""The built-in schemes. Each file holds one: its `SCHEME`, and a public solver of the same name.
+"""The built-in schemes. Each file holds one: its `SCHEME`, and a public function of that name.
 
-The solvers are pure JAX. They are branch-free, broadcast over the link's fields, follow its
-floating type, and work under `jit`, `vmap` and `grad`. They do not check the link's values.
+For a baseline that function makes the `Policy`. For an optimum it is the solver, in pure JAX:
+branch-free, broadcasting over the link's fields, following its floating type, and working under
+`jit`, `vmap` and `grad`. A solver does not check the link's values.
 """
 
 from importlib import import_module

@@ -33,12 +33,16 @@ from mutsic_jax.xla.tracing import traced_once
 from mutsic_jax.xla.vector_math import largest, smallest
 
 
+def _above_pmc24(budget: Budget) -> Region:
+    return Region(budget, budget.residual, (pmc2_plane(budget), pmc4_plane(budget)))
+
+
 def pmc24_region(budget: Budget) -> Region:
     """The space above PMC_{2,4}: at each (x, y), whichever of PL2 and PL4 is higher.
 
     PMC1 and PMC3 cut it down to the slopes between the endpoints.
     """
-    region = Region(budget, budget.residual, (pmc2_plane(budget), pmc4_plane(budget)))
+    region = _above_pmc24(budget)
     return region._replace(slope_range=endpoints(region))
 
 
@@ -72,6 +76,12 @@ def condition_tests(region: Region) -> dict[str, Array]:
     x = ratio(m1_per_cu * budget.cu_at_bs, budget.d1_at_bs)
     y = ratio(m2_per_cu * budget.cu_at_bs, budget.d2_at_bs)
     return {name: floor.at(x, y) for name, floor in floors(region).items()}
+
+
+def pmcs_can_hold(budget: Budget) -> Array:
+    """Whether any powers meet all four PMCs strictly, the CU's rate aside."""
+    loads = condition_tests(_above_pmc24(budget))
+    return all_pass([loads["PMC2"], loads["PMC4"]])
 
 
 def endpoints(region: Region) -> tuple[Array, Array]:

@@ -1,43 +1,49 @@
 """Half duplex with mutual SIC. Each slot falls back to no SIC on its own."""
 
-import jax.numpy as jnp
 from jax import Array
 
 from mutsic_jax.power.budget import Budget
 from mutsic_jax.power.geometry import SIDE_1, Point, Region
 from mutsic_jax.power.numerics import ratio, select
-from mutsic_jax.power.plan import Plan, half_duplex_plan, takes_sic
+from mutsic_jax.power.plan import Plan, half_duplex_plan, slots_mode, takes_sic
 from mutsic_jax.power.pmc import all_pass, pmc4_plane
 from mutsic_jax.power.scheme import SELF_INTERFERENCE, Look, Scheme
 from mutsic_jax.power.schemes import hd_nosic
-from mutsic_jax.problem.allocation import Allocation, Mode
+from mutsic_jax.problem.allocation import Allocation
 from mutsic_jax.problem.choices import Fallback
 from mutsic_jax.problem.link import Link
 from mutsic_jax.xla.tracing import traced_once
 
 
+def _region(budget: Budget) -> Region:
+    return Region(budget, budget.residual, (pmc4_plane(budget),))
+
+
+def _loads(budget: Budget) -> list[Array]:
+    """Of the condition tests while d1 sends: PMC4's, then those of the CU's rate."""
+    region = _region(budget)
+    # PMC3 caps z at a multiple of x. Every lower bound on z has to pass under that cap.
+    x_per_z = budget.margin * ratio(budget.cu_at_bs, budget.d1_at_bs)
+    return [floor.per_x * x_per_z for floor in (*region.top_faces, region.cu_floor(SIDE_1))]
+
+
+def pmcs_can_hold(budget: Budget) -> Array:
+    """Whether any powers meet both PMCs strictly while d1 sends, the CU's rate aside."""
+    return all_pass(_loads(budget)[:1])
+
+
 @traced_once("fallback")
 def slot(budget: Budget, fallback: Fallback) -> tuple[Point, Array]:
     """The optimum while d1 alone sends, and whether it uses SIC. Swap the budget for d2."""
-    region = Region(budget, budget.residual, (pmc4_plane(budget),))
-    # PMC3 caps z at a multiple of x. Every lower bound on z has to pass under that cap.
-    x_per_z = budget.margin * ratio(budget.cu_at_bs, budget.d1_at_bs)
-    floors = (*region.top_faces, region.cu_floor(SIDE_1))
-    possible = all_pass(floor.per_x * x_per_z for floor in floors)
-    with_sic, without = region.one_way_point(), hd_nosic.slot(budget)
-    sic = takes_sic(possible, with_sic.merit, without.merit, fallback)
+    with_sic, without = _region(budget).one_way_point(), hd_nosic.slot(budget)
+    sic = takes_sic(all_pass(_loads(budget)), with_sic.merit, without.merit, fallback)
     return select(sic, with_sic, without), sic
 
 
 def plan(budget: Budget, fallback: Fallback) -> Plan:
     """The optimum of both slots."""
     (slot1, sic1), (slot2, sic2) = slot(budget, fallback), slot(budget.swapped(), fallback)
-    mode = jnp.where(
-        sic1,
-        jnp.where(sic2, Mode.SIC_BOTH_SLOTS.value, Mode.SIC_SLOT1.value),
-        jnp.where(sic2, Mode.SIC_SLOT2.value, Mode.NO_SIC.value),
-    )
-    return half_duplex_plan(slot1, slot2, mode)
+    return half_duplex_plan(slot1, slot2, slots_mode(sic1, sic2))
 
 
 SCHEME = Scheme(

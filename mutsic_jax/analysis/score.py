@@ -1,0 +1,160 @@
+"""Grades a pairing and powers that were made elsewhere."""
+
+from dataclasses import dataclass, replace
+from typing import TYPE_CHECKING, Annotated, Any, NamedTuple
+
+import jax
+import numpy as np
+from jax import Array
+from numpy.typing import NDArray
+
+from mutsic_jax.cell.display import statistics_tables
+from mutsic_jax.cell.given import Cell, allocate_cell, as_given, pairing_of
+from mutsic_jax.cell.pairing import CellAllocation, Pairing
+from mutsic_jax.cell.rate_tables import chosen_links
+from mutsic_jax.cell.solution import audited, in_blocks
+from mutsic_jax.common.display import ShownAsTables, TextTable
+from mutsic_jax.matching.munkres import UNSERVED
+from mutsic_jax.power.audit import headroom
+from mutsic_jax.power.budget import link_budget
+from mutsic_jax.power.evaluation import TOLERANCE, Powers, given_plan
+from mutsic_jax.power.plan import to_allocation
+from mutsic_jax.power.schemes import scheme_named
+from mutsic_jax.problem.allocation import Allocation, Mode
+from mutsic_jax.problem.choices import Duplex, Sic
+from mutsic_jax.problem.link import Link
+from mutsic_jax.problem.policy import optimum_name
+from mutsic_jax.settings.scenario import Scenario
+from mutsic_jax.xla.programs import program
+
+if TYPE_CHECKING:
+    import pandas as pd
+
+ANSWERS = "answers"  # what results call the graded pairing
+_SHOWN_ILLEGAL_PAIRS = 10
+
+
+class Answers(NamedTuple):
+    """A pairing, with -1 for no CU, and its powers."""
+
+    cu: Annotated[NDArray[np.int32], "D N"]
+    powers: Annotated[Powers, "D N"]
+
+
+class IllegalPair(NamedTuple):
+    """A pair that earned nothing.
+
+    Attributes:
+        realization: Its label, or None for a single cell.
+        violations: The constraints that it breaks, and by how much, as in `Evaluation`.
+    """
+
+    realization: str | None
+    pair: str
+    cu: str
+    violations: dict[str, float]
+
+
+@dataclass(frozen=True, repr=False)
+class Score(ShownAsTables):
+    """What `score` returns. It prints as tables.
+
+    Attributes:
+        throughput_mbps, optimum_mbps: The answers' mean total D2D throughput, and the optimum's.
+        gap_pct, gap_ci95_pct: 100 (1 - their ratio), and the half-width of its paired interval.
+        illegal_pairs: How many pairs, over all realizations, have illegal powers.
+        allocation: Both pairings, as `answers` and under the optimum's name. An illegal pair is
+            unserved there.
+        illegal_cu: The CU that each illegal pair was given, and -1 for the other pairs.
+        violations: As in `Evaluation`, and zero for a pair that was given no CU.
+    """
+
+    throughput_mbps: float
+    optimum_mbps: float
+    gap_pct: float
+    gap_ci95_pct: float
+    illegal_pairs: int
+    allocation: CellAllocation
+    illegal_cu: Annotated[NDArray[np.int32], "*R D"]
+    violations: dict[str, Annotated[NDArray[np.float64], "*R D"]]
+
+    def illegal(self, limit: int | None = None) -> list[IllegalPair]:
+        """The illegal pairs by name, or the first `limit` of them."""
+        labels, pairs = self.allocation, []
+        for at in np.flatnonzero(self.illegal_cu != UNSERVED)[:limit]:
+            realization, pair = divmod(int(at), len(labels.pairs))
+            amounts = {name: float(values.flat[at]) for name, values in self.violations.items()}
+            pairs.append(
+                IllegalPair(
+                    None if labels.realizations is None else labels.realizations[realization],
+                    labels.pairs[pair],
+                    labels.cus[self.illegal_cu.flat[at]],
+                    {n: v for n, v in amounts.items() if v > TOLERANCE * (n != "negative_power")},
+                )
+            )
+        return pairs
+
+    def to_pandas(self) -> "pd.DataFrame":
+        """A row for each realization and pair, of the answers and of the optimum."""
+        return self.allocation.to_pandas()
+
+    def _tables(self) -> list[TextTable]:
+        schemes = {name: p.statistics() for name, p in self.allocation.schemes.items()}
+        tables = statistics_tables("The answers beside the optimum; 95 % intervals", schemes)
+        rows = [
+            [
+                illegal.realization or "-",
+                illegal.pair,
+                illegal.cu,
+                ", ".join(
+                    f"{name} by {amount:.3g} W"
+                    if name == "negative_power"
+                    else f"{name} by {10 * np.log10(1 + amount):.3g} dB"
+                    for name, amount in illegal.violations.items()
+                ),
+            ]
+            for illegal in self.illegal(_SHOWN_ILLEGAL_PAIRS)
+        ]
+        title = f"Illegal pairs, which earn nothing: {len(rows)} of {self.illegal_pairs:,}"
+        header = ["realization", "pair", "cu", "breaks"]
+        return [*tables, TextTable(title, header, rows, len(header))] if rows else tables
+
+
+@program("duplex", "sic")
+def _grade(
+    given: tuple[Link, Powers], duplex: Duplex, sic: Sic
+) -> tuple[Allocation, Array, dict[str, Array]]:
+    link, powers = given
+    budget = link_budget(link)
+    plan, violations, _ = given_plan(link, budget, powers, duplex, sic, TOLERANCE)
+    return to_allocation(link, budget, plan), headroom(budget, plan), violations
+
+
+def score_answers(
+    cell: Cell, answers: Answers, scenario: Scenario, duplex: Duplex, sic: Sic
+) -> Score:
+    """Rates the answers' powers on their links, and solves the same cells for the optimum."""
+    optimum = scheme_named(optimum_name(duplex, sic))
+    best = allocate_cell(cell, [optimum], scenario.replace(assignment="optimal"), seed=0)
+    best_pairing = best.schemes[optimum.name]
+
+    graded = in_blocks(_grade, (chosen_links(cell.link, answers.cu), answers.powers), duplex, sic)
+    illegal = (answers.cu != UNSERVED) & (graded[0].mode == Mode.INFEASIBLE)
+    allocation, headroom_ratio, violations = jax.tree.map(lambda v: as_given(cell, v), graded)
+    earning = np.where(graded[0].rate > 0, answers.cu, UNSERVED)
+    own: Pairing = replace(
+        pairing_of(cell, earning, lambda _: audited(allocation, headroom_ratio), scenario),
+        optimum=best_pairing,
+    )
+    statistics: dict[str, Any] = own.statistics()
+    matched = as_given(cell, answers.cu != UNSERVED)
+    return Score(
+        own.throughput_mbps,
+        best_pairing.throughput_mbps,
+        statistics["gap_pct"],
+        statistics["gap_ci95_pct"],
+        int(illegal.sum()),
+        replace(best, schemes={ANSWERS: own, **best.schemes}),
+        as_given(cell, np.where(illegal, answers.cu, UNSERVED)),
+        {name: np.where(matched, values, 0.0) for name, values in violations.items()},
+    )

@@ -1,0 +1,83 @@
+"""The Monte Carlo's cells, for the user's own code."""
+
+import os
+from collections.abc import Iterator, Sequence
+from pathlib import Path
+
+from mutsic_jax.api.cells import allocate
+from mutsic_jax.channel.drawn import DrawnCells, draw_cells
+from mutsic_jax.channel.draws import default_chunk_size
+from mutsic_jax.channel.sampler import Sampler, prepared_sampler
+from mutsic_jax.common.atomic import check_output
+from mutsic_jax.errors import SettingError
+from mutsic_jax.monte_carlo.run import Progress
+from mutsic_jax.problem.choices import MAX_LINKS, Precision, SchemeName
+from mutsic_jax.settings.scenario import Scenario
+from mutsic_jax.settings.study import Drawing, Study
+from mutsic_jax.writing.cells import CELL_SUFFIXES, Block, write_cells
+
+_LINKS_PER_BLOCK = 2_000_000
+
+
+def draw(
+    scenario: Scenario | None = None,
+    realizations: int = 1000,
+    seed: int = 0,
+    start: int = 0,
+    *,
+    precision: Precision = "mixed",
+    sampler: Sampler | None = None,
+) -> DrawnCells:
+    """The very cells that `simulate` sees with these arguments.
+
+    `allocate`, `solve` and `score` take the result, and `export` writes it to a file.
+
+    Args:
+        scenario, realizations, seed, precision, sampler: As for `simulate`.
+        start: The first realization, so that a large set can be drawn in parts.
+
+    Example:
+        >>> draw(realizations=10).link.h_d1_u.shape
+        (10, 5, 20)
+    """
+    asked = Drawing(realizations=realizations, seed=seed, start=start, precision=precision)
+    study = Study(scenario=scenario or Scenario())
+    most = MAX_LINKS // (study.scenario.pairs * study.scenario.cus)
+    if asked.realizations > most:
+        raise SettingError(
+            "realizations", f"at most {most:,} of these cells come at once; go on with start"
+        )
+    return draw_cells(
+        study.scenario,
+        asked.realizations,
+        asked.seed,
+        asked.start,
+        asked.precision,
+        prepared_sampler(sampler, study),
+    )
+
+
+def draw_to_file(
+    out: str | os.PathLike[str],
+    scenario: Scenario,
+    asked: Drawing,
+    schemes: Sequence[SchemeName],
+    progress: Progress | None,
+) -> None:
+    """Writes cells, labelled with each scheme's answer, in little memory however many they are."""
+    out = Path(out)
+    check_output(out, CELL_SUFFIXES)
+    if schemes and out.suffix.lower() == ".csv":
+        raise SettingError("schemes", "labels need .npz or .mat; for CSV, use allocate --out")
+    chunk = default_chunk_size(scenario.pairs, scenario.cus)
+    size = chunk * max(1, _LINKS_PER_BLOCK // (chunk * scenario.pairs * scenario.cus))
+
+    def blocks() -> Iterator[Block]:
+        for done in range(0, asked.realizations, size):
+            count = min(size, asked.realizations - done)
+            cells = draw(scenario, count, asked.seed, asked.start + done, precision=asked.precision)
+            yield cells, allocate(cells, schemes=schemes) if schemes else None
+            if progress is not None:
+                progress(done + count, asked.realizations)
+
+    write_cells(out, blocks(), asked.realizations)

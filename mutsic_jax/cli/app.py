@@ -1,0 +1,107 @@
+"""The application, and the flags and checks that its commands share."""
+
+from collections.abc import Sequence
+from contextlib import suppress
+from decimal import Decimal
+from pathlib import Path
+from typing import Annotated, Any
+
+from cyclopts import App, Parameter, Token
+
+import mutsic_jax
+from mutsic_jax.cli.output import print_json
+from mutsic_jax.errors import SettingError
+from mutsic_jax.problem.choices import Precision, SchemeName
+from mutsic_jax.settings.base import Settings
+from mutsic_jax.settings.scenario import Scenario
+
+app = App(
+    name="mutsic",
+    help="Optimal power and channel allocation for D2D underlay, with mutual SIC.",
+    version=mutsic_jax.__version__,
+    help_format="plaintext",
+    default_parameter=Parameter(negative=()),
+    suppress_keyboard_interrupt=False,
+    result_action="return_none",
+)
+
+PICTURES = (".png", ".pdf", ".svg")
+SETTINGS = Parameter(name="*", group="Scenario", allow_leading_hyphen=True)
+
+
+def _whole_number(_: Any, tokens: Sequence[Token]) -> int:
+    """Takes 1e6, and refuses 2.5 where the default converter would round it."""
+    text = tokens[0].value
+    with suppress(ArithmeticError, ValueError):
+        value = Decimal(text)
+        if abs(value) < 10**30 and value == int(value):
+            return int(value)
+    raise ValueError(f"{text!r} is not a whole number")
+
+
+Whole = Annotated[int, Parameter(converter=_whole_number)]
+Json = Annotated[bool, Parameter(name="--json", help="Print one JSON object instead of tables.")]
+Schemes = Annotated[
+    Sequence[SchemeName],
+    Parameter(
+        consume_multiple=True,
+        show_default=False,
+        help="Schemes to run; the paper's four by default.",
+    ),
+]
+Rename = Annotated[
+    Sequence[str],
+    Parameter(
+        name="--map",
+        show_default=False,
+        help="THEIRS=OURS renames a column or variable. May be repeated.",
+    ),
+]
+Encoding = Annotated[str | None, Parameter(help="Of a text table, if it is not Unicode.")]
+Overwrite = Annotated[
+    bool, Parameter(help="Replace existing results, and another study's saved work.")
+]
+Realizations = Annotated[Whole, Parameter(help="Random cells to draw.")]
+Seed = Annotated[Whole, Parameter(help="Seed of the random draws.")]
+PrecisionFlag = Annotated[
+    Precision, Parameter(help="mixed matches on float32 tables, then solves in float64.")
+]
+
+
+def start_engine() -> None:
+    """Turns the compile cache on, which loads JAX."""
+    from mutsic_jax.xla.cache import enable_compile_cache
+
+    enable_compile_cache()
+
+
+def scenario_of(settings: Settings | None) -> Scenario:
+    """The scenario that a command's flags give."""
+    return Scenario(**settings.model_dump(exclude_unset=True)) if settings else Scenario()
+
+
+def assignments(flag: str, items: Sequence[str]) -> dict[str, str]:
+    """A repeated flag's NAME=VALUE items."""
+    parts = [item.rpartition("=") for item in items]
+    for item, (name, _, value) in zip(items, parts, strict=True):
+        if not name or not value:
+            raise SettingError(flag, f"expected NAME=VALUE, not {item!r}")
+    if len({name for name, _, _ in parts}) < len(parts):
+        raise SettingError(flag, "names one thing twice")
+    return {name: value for name, _, value in parts}
+
+
+def check_optional_output(path: Path | None, suffixes: Sequence[str], *inputs: Path | None) -> None:
+    """Refuses, before any work, an output that cannot be written."""
+    from mutsic_jax.common.atomic import check_output
+
+    if path is not None:
+        check_output(path, suffixes, inputs)
+
+
+def report_written(out: Path, json: bool) -> None:
+    """Says which file was written."""
+    if json:
+        print_json({"out": str(out)})
+    else:
+        print(f"Wrote {out}")

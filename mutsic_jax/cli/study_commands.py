@@ -1,0 +1,229 @@
+"""The commands on random cells. Each imports the engine as it runs, so `--help` is quick."""
+
+from collections.abc import Iterator, Sequence
+from concurrent.futures import CancelledError
+from contextlib import contextmanager
+from pathlib import Path
+from typing import Annotated, Any, Literal
+
+from cyclopts import Parameter
+
+import mutsic_jax
+from mutsic_jax.cli.app import (
+    PICTURES,
+    SETTINGS,
+    Json,
+    Overwrite,
+    PrecisionFlag,
+    Realizations,
+    Schemes,
+    Seed,
+    Whole,
+    app,
+    assignments,
+    check_optional_output,
+    report_written,
+    scenario_of,
+    start_engine,
+)
+from mutsic_jax.cli.output import progress_bar
+from mutsic_jax.errors import SettingError
+from mutsic_jax.problem.choices import PAPER_SCHEMES, SchemeName
+from mutsic_jax.settings.scenario import Scenario
+from mutsic_jax.settings.study import Drawing
+
+
+@app.command
+def simulate(
+    *,
+    realizations: Realizations = 1000,
+    seed: Seed = 0,
+    precision: PrecisionFlag = "mixed",
+    schemes: Schemes = PAPER_SCHEMES,
+    threads: Whole | None = None,
+    chunk_size: Whole | None = None,
+    json: Json = False,
+    scenario: Annotated[Scenario | None, SETTINGS] = None,
+) -> None:
+    """Run a Monte Carlo over random cells; by default the paper's.
+
+    Args:
+        threads: Host threads; by default enough for every core. Does not change results.
+        chunk_size: Realizations in one device call. Changes only rounding.
+    """
+    start_engine()
+    from mutsic_jax.cli.views import show_simulation
+
+    with progress_bar() as progress:
+        result = mutsic_jax.simulate(
+            scenario,
+            realizations,
+            seed,
+            precision=precision,
+            schemes=schemes,
+            progress=progress,
+            threads=threads,
+            chunk_size=chunk_size,
+        )
+    show_simulation(result, json)
+
+
+@app.command
+def draw(
+    *,
+    out: Path,
+    realizations: Realizations = 1000,
+    seed: Seed = 0,
+    start: Whole = 0,
+    precision: PrecisionFlag = "mixed",
+    schemes: Annotated[
+        Sequence[SchemeName], Parameter(consume_multiple=True, show_default=False)
+    ] = (),
+    json: Json = False,
+    scenario: Annotated[Scenario | None, SETTINGS] = None,
+) -> None:
+    """Write the random cells that simulate sees, for your own code.
+
+    Args:
+        out: A .npz, .mat or .csv file, which allocate, solve and score read.
+        start: The first realization, so that a large set can be written in parts.
+        schemes: Schemes whose pairing and powers are written beside the cells, as labels.
+    """
+    asked = Drawing(realizations=realizations, seed=seed, start=start, precision=precision)
+    start_engine()
+    from mutsic_jax.api.drawing import draw_to_file
+
+    with progress_bar() as progress:
+        draw_to_file(out, scenario_of(scenario), asked, schemes, progress)
+    report_written(out, json)
+
+
+@contextmanager
+def _dask_client(address: str | None) -> Iterator[Any]:
+    if address is None:
+        yield None
+        return
+    try:
+        from distributed import Client, KilledWorker
+    except ImportError:
+        raise SettingError(
+            "scheduler", "needs Dask; install the package with its extra [cluster]"
+        ) from None
+    try:
+        client = Client(address, set_as_default=False)
+    except (OSError, ValueError) as error:
+        raise SettingError("scheduler", f"cannot connect to {address}: {error}") from None
+    try:
+        with client:
+            yield client
+    except (CancelledError, KilledWorker) as error:
+        problem = f"the cluster failed ({error}); the same command goes on from the saved work"
+        raise SettingError("scheduler", problem) from None
+
+
+@app.command
+def sweep(
+    study: Path,
+    /,
+    *,
+    out: Path,
+    export: Sequence[Path] = (),
+    scheduler: str | None = None,
+    overwrite: Overwrite = False,
+    json: Json = False,
+) -> None:
+    """Run a Monte Carlo over a grid. If it is stopped, the same command continues it.
+
+    Args:
+        study: A TOML file.
+        out: A .nc file for the result.
+        export: A .csv or .mat file for a copy of the result. May be repeated.
+        scheduler: The address of a Dask scheduler to run on.
+    """
+    for path in export:
+        check_optional_output(path, (".csv", ".mat"), study)
+    check_optional_output(out, [".nc"], study)
+    from mutsic_jax.reading.study_file import read_study
+
+    checked = read_study(study)
+    start_engine()
+    from mutsic_jax.cli.views import show_sweep
+
+    with _dask_client(scheduler) as client, progress_bar() as progress:
+        result = mutsic_jax.sweep(
+            checked, out, client=client, overwrite=overwrite, progress=progress
+        )
+    for path in export:
+        mutsic_jax.export(result, path)
+    show_sweep(result, json, out)
+
+
+@app.command
+def export(result: Path, /, *, out: Path, json: Json = False) -> None:
+    """Copy a sweep's result to CSV or MATLAB.
+
+    Args:
+        result: A .nc file from sweep or reproduce.
+        out: A .csv or .mat file.
+    """
+    mutsic_jax.export(mutsic_jax.open_result(result), out)
+    report_written(out, json)
+
+
+@app.command
+def reproduce(
+    *,
+    out: Path,
+    realizations: Realizations = 1000,
+    seed: Seed = 0,
+    precision: PrecisionFlag = "mixed",
+    overwrite: Overwrite = False,
+    json: Json = False,
+) -> None:
+    """Redraw the paper's figures, and set its numbers beside ours.
+
+    Args:
+        out: A folder for the figures, their data and claims.csv.
+    """
+    start_engine()
+    from mutsic_jax.cli.views import show_claims
+
+    with progress_bar() as progress:
+        claims = mutsic_jax.reproduce(
+            out, realizations, seed, precision=precision, overwrite=overwrite, progress=progress
+        )
+    show_claims(claims, json, out)
+
+
+@app.command
+def plot(
+    result: Path,
+    /,
+    *,
+    out: Path | None = None,
+    kind: Literal["auto", "curves", "heat-map", "cdf"] = "auto",
+    variable: str = "throughput_mbps",
+    scheme: str | None = None,
+    versus: str | None = None,
+    at: Sequence[str] = (),
+    json: Json = False,
+) -> None:
+    """Draw a sweep's result.
+
+    Args:
+        result: A .nc file from sweep or reproduce.
+        out: A .png, .pdf or .svg file; by default a PNG beside the result.
+        kind: auto goes by the number and length of the axes.
+        variable: What to draw.
+        scheme: The one scheme to draw.
+        versus: Draws a heat map of the scheme's lead over this one.
+        at: NAME=VALUE fixes an axis. May be repeated.
+    """
+    from mutsic_jax.plots.overview import overview
+    from mutsic_jax.writing.figures import save_figure
+
+    dataset = mutsic_jax.open_result(result)
+    out = out or result.with_suffix(".png")
+    check_optional_output(out, PICTURES, result)
+    save_figure(overview(dataset, kind, variable, scheme, versus, assignments("at", at)), out)
+    report_written(out, json)

@@ -1,0 +1,70 @@
+"""A study together with the code that it runs, fixed at the moment that the run begins."""
+
+import hashlib
+import json
+from collections.abc import Mapping
+from typing import Any, NamedTuple
+
+import jax
+import numpy as np
+
+from mutsic_jax.channel.draws import Shape, chunk_gains
+from mutsic_jax.channel.sampler import Sampler, prepared_sampler
+from mutsic_jax.power.policy_scheme import PolicyScheme, resolve_schemes, use_of
+from mutsic_jax.power.scheme import Scheme
+from mutsic_jax.settings.study import Study
+
+_IDENTIFYING_REALIZATIONS = 64
+
+
+class Job(NamedTuple):
+    """What to run."""
+
+    study: Study
+    schemes: tuple[Scheme, ...]
+    sampler: Sampler | None
+
+    @property
+    def policies_id(self) -> str:
+        """What each of the user's policies computes, as JSON. Empty if there is none."""
+        own = {s.name: s.fingerprint for s in self.schemes if isinstance(s, PolicyScheme)}
+        own = {name: fingerprint for name, fingerprint in own.items() if fingerprint}
+        return json.dumps(own) if own else ""
+
+
+def schemes_of(study: Study) -> tuple[Scheme, ...]:
+    """The study's schemes, and its policies as they are now."""
+    has_policy = not all(isinstance(choice, str) for choice in study.schemes)
+    points = study.points() if has_policy else []
+    uses = {use_of(point.link_fields(), (point.pairs, point.cus)) for point in points}
+    return resolve_schemes(study.schemes, list(uses))
+
+
+def new_job(study: Study, sampler: Sampler | None) -> Job:
+    """Checks the user's functions, before any work."""
+    return Job(study, schemes_of(study), prepared_sampler(sampler, study))
+
+
+class Identity(NamedTuple):
+    """The user's functions behind a result, as its file and its checkpoint name them."""
+
+    sampler: str = ""
+    policies: str = ""
+
+    @classmethod
+    def stored_in(cls, stored: Mapping[Any, Any]) -> "Identity":
+        """From a file's attributes or arrays. An older file names no policies."""
+        return cls._make(str(stored.get(name, "")) for name in cls._fields)
+
+
+def identify(job: Job) -> Identity:
+    """A sampler is known by what it draws, which outlasts a new release of JAX."""
+    if job.sampler is None:
+        return Identity(policies=job.policies_id)
+    scenario = job.study.points()[0]
+    count = max(1, min(_IDENTIFYING_REALIZATIONS, 1_000_000 // (scenario.pairs * scenario.cus)))
+    shape = Shape(scenario.pairs, scenario.cus, count)
+    with jax.enable_x64(True):
+        gains = chunk_gains(scenario, job.study.seed, 0, shape, "float32", job.sampler)
+    digest = hashlib.sha256(b"".join(np.asarray(gain).tobytes() for gain in gains))
+    return Identity(f"user function, first draws sha256:{digest.hexdigest()[:16]}", job.policies_id)

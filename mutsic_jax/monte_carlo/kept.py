@@ -1,0 +1,77 @@
+"""What a study can keep of each realization, beside its sums."""
+
+from collections.abc import Mapping
+from typing import Annotated, Any, NamedTuple, TypeAlias
+
+import numpy as np
+from numpy.typing import NDArray
+
+from mutsic_jax.problem.allocation import REPORTED_AS, Allocation
+from mutsic_jax.settings.study import Study
+
+# NaN marks what is not done yet, and a pair that a point with fewer pairs does not have.
+Kept: TypeAlias = dict[str, Annotated[NDArray[np.float64], "points schemes R *D"]]
+
+TOTALS = "totals_mbps"
+
+
+class PairVariable(NamedTuple):
+    """A variable that `keep_pairs` adds.
+
+    Attributes:
+        field: Of `Allocation`, or `cu`.
+        whole: Whether it is an integer, with -1 in place of NaN.
+    """
+
+    field: str
+    label: str
+    unit: str
+    whole: bool = False
+
+
+_LABELS = {
+    "rate": "Rate of a pair",
+    "rate_d1": "Rate received at d1",
+    "rate_d2": "Rate received at d2",
+    "cu_rate": "Rate of the pair's CU",
+    "p1": "Power of d1",
+    "p2": "Power of d2",
+    "pu_slot1": "CU power in slot 1",
+    "pu_slot2": "CU power in slot 2",
+}
+PAIR_VARIABLES = {
+    **{
+        f"pair_{name}": PairVariable(field, _LABELS[field], "W" if name[-1] == "w" else "bit/s")
+        for field, name in REPORTED_AS.items()
+    },
+    "pair_mode": PairVariable("mode", "Mode", "1", whole=True),
+    "pair_full_duplex": PairVariable("full_duplex", "Full duplex", "1", whole=True),
+    "pair_cu": PairVariable("cu", "Index of the pair's CU", "1", whole=True),
+}
+
+
+def nothing_kept(study: Study, points: int, realizations: int) -> Kept:
+    """Room for what the study keeps, at some points over some realizations."""
+    cells = (points, len(study.schemes), realizations)
+    shapes: dict[str, tuple[int, ...]] = {TOTALS: cells} if study.keep_totals else {}
+    if study.keep_pairs:
+        shapes |= dict.fromkeys(PAIR_VARIABLES, (*cells, study.largest("pairs")))
+    return {name: np.full(shape, np.nan) for name, shape in shapes.items()}
+
+
+def pair_values(cu: NDArray[np.int32], allocation: Allocation) -> dict[str, NDArray[Any]]:
+    """The pairs' variables, by name."""
+    fields = {"cu": cu, **allocation._asdict()}
+    return {name: fields[variable.field] for name, variable in PAIR_VARIABLES.items()}
+
+
+def pairs_from(
+    values: Mapping[str, NDArray[np.float64]],
+) -> tuple[NDArray[np.int32], Allocation]:
+    """The inverse of `pair_values`."""
+    fields = {
+        variable.field: values[name].astype(np.int32) if variable.whole else values[name]
+        for name, variable in PAIR_VARIABLES.items()
+    }
+    cu: Any = fields.pop("cu")
+    return cu, Allocation(**fields | {"full_duplex": fields["full_duplex"] > 0})

@@ -1,0 +1,54 @@
+"""Distributions of what a study kept of each realization or pair."""
+
+import numpy as np
+import xarray as xr
+from matplotlib.axes import Axes
+
+from mutsic_jax.errors import InputError, require_one_of
+from mutsic_jax.monte_carlo.kept import PAIR_VARIABLES, TOTALS
+from mutsic_jax.monte_carlo.simulation import Simulation
+from mutsic_jax.plots.style import axes_or_new, finish, label_of, legend_of, line_style
+from mutsic_jax.plots.sweeps import looks, prepared
+
+_POINTS = 2000
+_VARIABLES = [TOTALS, *(name for name, kept in PAIR_VARIABLES.items() if not kept.whole)]
+
+
+def _readable(kept: xr.DataArray) -> xr.DataArray:
+    """Rates in Mbit/s, and powers in dBm, where a silent device is at minus infinity."""
+    if kept.attrs["units"] == "bit/s":
+        return (kept / 1e6).assign_attrs(kept.attrs, units="Mbit/s")
+    if kept.attrs["units"] == "W":
+        with np.errstate(divide="ignore"):
+            return kept.copy(data=10 * np.log10(kept.to_numpy()) + 30).assign_attrs(units="dBm")
+    return kept
+
+
+def cdf(result: xr.Dataset | Simulation, ax: Axes | None = None, *, variable: str = TOTALS) -> Axes:
+    """Each scheme's distribution at one point: of the cell's total, or of a pair's rate or power.
+
+    An unserved pair counts with zeros. A curve of powers therefore starts at the silent share.
+
+    Args:
+        result: Of `simulate`, or of `sweep` at one point.
+        ax: Where to draw.
+        variable: `totals_mbps`, or with `keep_pairs` one such as `pair_rate_bps` or `pair_p1_w`.
+    """
+    require_one_of("variable", variable, _VARIABLES)
+    result = result.to_xarray() if isinstance(result, Simulation) else result
+    unit, setting = ("realization", "keep_totals") if variable == TOTALS else ("pair", "keep_pairs")
+    if variable not in result:
+        what = "total" if variable == TOTALS else "rates and powers"
+        raise InputError(f"a CDF needs each {unit}'s {what}; set {setting} = true in the study")
+    result, _ = prepared(result, "throughput_mbps", 0, "a CDF")
+    ax, kept, lines = axes_or_new(ax), _readable(result[variable]), []
+    for scheme, look in reversed(looks(result).items()):
+        values = kept.sel(scheme=scheme).to_numpy().ravel()
+        values = np.sort(values[~np.isnan(values)])
+        ranks = np.unique(np.linspace(0, len(values) - 1, _POINTS).round().astype(int))
+        ranks = ranks[np.isfinite(values[ranks])]
+        style = {"drawstyle": "steps-post", "markevery": 0.12, **line_style(look)}
+        lines += ax.plot(values[ranks], (ranks + 1) / len(values), **style)
+    ax.set_ylim(0, 1)
+    legend_of(ax, lines)
+    return finish(ax, label_of(kept), f"Share of {unit}s at or below")

@@ -1,0 +1,148 @@
+"""Turns a user's `Policy` into a scheme, after checking what its functions return."""
+
+from collections.abc import Callable, Iterable, Sequence
+from dataclasses import dataclass, field
+from functools import partial
+from typing import Annotated, Any, NamedTuple
+
+import jax
+import jax.numpy as jnp
+import numpy as np
+from jax import Array
+
+from mutsic_jax.errors import InputError
+from mutsic_jax.power.budget import Budget
+from mutsic_jax.power.evaluation import TOLERANCE, Powers, given_plan, powers_of
+from mutsic_jax.power.plan import Plan
+from mutsic_jax.power.scheme import Scheme
+from mutsic_jax.power.schemes import scheme_named
+from mutsic_jax.power.vectorise import over_links
+from mutsic_jax.problem.choices import Fallback
+from mutsic_jax.problem.link import Link
+from mutsic_jax.problem.policy import Policy, SchemeChoice
+from mutsic_jax.xla.fingerprint import fingerprint_of
+
+_ELSEWHERE = "or work it out elsewhere, on the cells of draw, and grade it with score"
+
+
+class Use(NamedTuple):
+    """What decides how a policy's functions are traced.
+
+    Attributes:
+        unset: The link's fields that are None.
+        size: The cell's pairs and CUs, or None where nothing is matched.
+    """
+
+    unset: tuple[str, ...]
+    size: tuple[int, int] | None
+
+
+def use_of(fields: dict[str, Any], size: tuple[int, int] | None = None) -> Use:
+    """The use on links with these fields."""
+    return Use(tuple(name for name, value in fields.items() if value is None), size)
+
+
+def _asked(policy: Policy, link: Link) -> Powers:
+    """The policy's powers for one link."""
+    assert policy.powers is not None
+    answer = policy.powers(link)
+    if not (isinstance(answer, tuple | list) and len(answer) == 3) and np.shape(answer) != (3,):
+        raise InputError("its powers must be (p1, p2, pu), where pu may be None")
+    p1, p2, pu = answer
+
+    def scalar(name: str, power: Any) -> Array | None:
+        if power is None and name.startswith("pu"):
+            return None
+        if power is None or jnp.asarray(power).size != 1 or jnp.iscomplexobj(power):
+            raise InputError(f"its {name} must be one real number, since it is given one link")
+        return jnp.asarray(power, link.h_d.dtype).reshape(())
+
+    return Powers(*map(scalar, Powers._fields, powers_of(p1, p2, pu, policy.duplex)))
+
+
+def matched_by(policy: Policy, rates_bps: Annotated[Array, "D K"]) -> Annotated[Array, "D"]:
+    """The policy's CU for each pair of one cell."""
+    assert policy.matching is not None
+    cu = jnp.asarray(policy.matching(rates_bps))
+    if cu.shape != rates_bps.shape[:1] or not jnp.issubdtype(cu.dtype, jnp.integer):
+        raise InputError(
+            f"its matching must give {len(rates_bps)} integers, a CU or -1 for each pair, "
+            f"not {cu.dtype} of shape {list(cu.shape)}"
+        )
+    return cu
+
+
+@dataclass(frozen=True, kw_only=True)
+class PolicyScheme(Scheme):
+    """A scheme whose powers are a policy's. Illegal links are infeasible.
+
+    Attributes:
+        fingerprint: What its functions compute. Empty for the package's own baselines.
+    """
+
+    policy: Policy = field(compare=False, repr=False)
+    fingerprint: str
+
+    def decide(self, link: Link, budget: Budget, fallback: Fallback, *, bulk: bool = False) -> Plan:
+        """The engine's rating of the policy's powers."""
+        policy = self.policy
+        if policy.powers is None:
+            return super().decide(link, budget, fallback, bulk=bulk)
+        powers = over_links(partial(_asked, policy), link)
+        return given_plan(link, budget, powers, policy.duplex, policy.sic, TOLERANCE)[0]
+
+
+def policy_scheme(policy: Policy, fingerprint: str = "") -> PolicyScheme:
+    """The scheme that runs a policy."""
+    optimum = scheme_named(policy.optimum)
+    return PolicyScheme(
+        name=policy.name,
+        plan=optimum.plan,
+        bulk_plan=optimum.bulk_plan,
+        ignores=optimum.ignores if policy.powers is None else ("fallback",),
+        policy=policy,
+        fingerprint=fingerprint,
+    )
+
+
+def _calls(policy: Policy, uses: Sequence[Use]) -> list[tuple[Callable[..., Any], Any]]:
+    calls: list[tuple[Callable[..., Any], Any]] = []
+    if policy.powers is not None:
+        for unset in sorted({use.unset for use in uses}):
+            scalar = jax.ShapeDtypeStruct((), np.float64)
+            link = Link._make(None if name in unset else scalar for name in Link._fields)
+            calls.append((partial(_asked, policy), link))
+    if policy.matching is not None:
+        if any(use.size is None for use in uses):
+            raise InputError("its matching has no effect on single links; use allocate")
+        for size in sorted({use.size for use in uses if use.size}):
+            calls.append((partial(matched_by, policy), jax.ShapeDtypeStruct(size, np.float64)))
+    return calls
+
+
+def _fingerprint(policy: Policy, uses: Sequence[Use]) -> str:
+    first, second = (fingerprint_of(_calls(policy, uses)) for _ in range(2))
+    if first.calls_python:
+        raise InputError(f"it calls back into Python; write it in JAX, {_ELSEWHERE}")
+    if first != second:
+        raise InputError("it changes from call to call; draw random numbers with jax.random")
+    return f"duplex {policy.duplex}, sic {policy.sic}, sha256:{first.digest}"
+
+
+def resolve_schemes(choices: Iterable[SchemeChoice], uses: Sequence[Use]) -> tuple[Scheme, ...]:
+    """The scheme of each name or policy. A policy is known by what it computes at this moment."""
+
+    def resolve(choice: SchemeChoice) -> Scheme:
+        if isinstance(choice, str):
+            return scheme_named(choice)
+        try:
+            return policy_scheme(choice, _fingerprint(choice, uses))
+        except InputError as error:
+            raise InputError(f"policy {choice.name}: {error}") from None
+        except jax.errors.JAXTypeError as error:
+            raise InputError(
+                f"policy {choice.name}: JAX cannot trace it ({type(error).__name__}); use "
+                f"jnp.where for if, and jax.numpy for NumPy and math, {_ELSEWHERE}"
+            ) from error
+
+    return tuple(map(resolve, choices))

@@ -1,0 +1,78 @@
+"""A user's own method, which the engine runs wherever it runs a scheme."""
+
+from collections.abc import Callable
+from typing import Annotated, TypeAlias, get_args
+
+from mutsic_jax.errors import SettingError, require_one_of
+from mutsic_jax.problem.choices import BASELINE_NAMES, SCHEME_NAMES, Duplex, SchemeName, Sic
+from mutsic_jax.problem.link import Link
+from mutsic_jax.problem.shapes import AnyArray, Scalar
+
+PowerRule: TypeAlias = Callable[[Link], tuple[Scalar, Scalar, Scalar]]
+MatchingRule: TypeAlias = Callable[[Annotated[AnyArray, "D K"]], Annotated[AnyArray, "D"]]
+
+
+def optimum_name(duplex: Duplex, sic: Sic) -> str:
+    """The scheme that is the optimum under this duplex and receiver model."""
+    require_one_of("duplex", duplex, get_args(Duplex))
+    require_one_of("sic", sic, get_args(Sic))
+    return {"full": "fd_", "half": "hd_"}[duplex] + {"none": "nosic", "paper": "sic"}[sic]
+
+
+class Policy:
+    """Your own powers, your own matching, or both. Put it in `schemes`.
+
+    The engine rates the powers with `evaluate`. A link on which they are illegal is never matched.
+    The functions are traced anew for every run, so they may close over weights that change.
+
+    Args:
+        name: What results and plots call it.
+        powers: A JAX function from one link, whose fields are float64 scalars, to `(p1, p2, pu)`
+            in watts, as `evaluate` takes them. None is the optimal powers.
+        duplex, sic: As for `evaluate`. They also name the optimum that `gap_pct` is taken from.
+        matching: A JAX function from one cell's rates in bit/s, shape [D, K] and zero where a link
+            is illegal, to each pair's CU or -1. None is the scenario's `assignment`.
+
+    Example:
+        >>> Policy("ten_mw", lambda link: (0.01, 0.01, None)).optimum
+        'fd_nosic'
+    """
+
+    def __init__(
+        self,
+        name: str,
+        powers: PowerRule | None = None,
+        duplex: Duplex = "full",
+        sic: Sic = "none",
+        *,
+        matching: MatchingRule | None = None,
+    ) -> None:
+        if not (isinstance(name, str) and name.strip() and name.isprintable()):
+            raise SettingError("name", f"a policy's name must be a line of text, not {name!r}")
+        if name in SCHEME_NAMES and name not in BASELINE_NAMES:
+            raise SettingError("name", f"{name} is a built-in scheme; call the policy otherwise")
+        for role, function in {"powers": powers, "matching": matching}.items():
+            if function is not None and not callable(function):
+                raise SettingError(role, f"must be a function, not {type(function).__name__}")
+        if powers is None and matching is None:
+            raise SettingError("powers", f"policy {name} needs powers, a matching, or both")
+        optimum_name(duplex, sic)
+        self.name, self.powers, self.matching = name, powers, matching
+        self.duplex: Duplex = duplex
+        self.sic: Sic = sic
+
+    @property
+    def optimum(self) -> str:
+        """The scheme that it is measured against."""
+        return optimum_name(self.duplex, self.sic)
+
+    def __repr__(self) -> str:
+        return f"Policy({self.name!r}, duplex={self.duplex!r}, sic={self.sic!r})"
+
+
+SchemeChoice: TypeAlias = SchemeName | Policy
+
+
+def name_of(choice: SchemeChoice) -> str:
+    """What results call a scheme or policy."""
+    return choice if isinstance(choice, str) else choice.name
