@@ -24,6 +24,6 @@ def main() -> None:
         totals_mbps = np.load(out)["fd_sic_totals_mbps"]
     expected = simulate(None, _CELLS, schemes=["fd_sic"], keep_totals=True).totals_mbps["fd_sic"]
     error = abs(totals_mbps / expected - 1)
-    print(
-        f"  {(error > 1e-5).sum()} totals differ from simulate's by over 1e-5; worst {error.max():.0e}"
-    )
+    print(f"  {(error > 1e-5).sum()} totals differ from simulate's by over 1e-5")
+    of_mean = abs(totals_mbps.mean() / expected.mean() - 1)
+    print(f"  the worst by {error.max():.0e}, and the mean by {of_mean:.0e}")

@@ -11,7 +11,6 @@ from scipy.optimize import linear_sum_assignment
 
 from benchmarks.measure import RESULTS, medians
 from mutsic_jax import Link, Scenario
-from mutsic_jax.cell.outcome import Backdrop
 from mutsic_jax.cell.pipeline import fill_tables, sum_chosen
 from mutsic_jax.cell.rate_tables import chosen_links
 from mutsic_jax.channel.draws import Shape, chunk_gains, default_chunk_size
@@ -61,7 +60,7 @@ def _measure(dtype: str) -> tuple[dict[str, float], dict[str, float]]:
     filled = fill(_SCHEMES, "infeasible")
     tables = [np.asarray(table) for table in filled]
     chosen = dict(zip(_SCHEMES, (munkres(table, 5, 20) for table in tables), strict=True))
-    backdrop = Backdrop._make(on_device(5, (_COUNT,)) for _ in Backdrop._fields)
+    backdrop = {"pairs": on_device(5), "baseline_mbps": on_device(1, (_COUNT,))}
     stages = {
         "draws": draw,
         "HD tables": partial(fill, _SCHEMES[:2], "infeasible"),

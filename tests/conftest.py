@@ -23,7 +23,13 @@ settings.load_profile("seeded")
 # Tests that compile the same programs share a worker. The first two groups start side by side,
 # and the later ones find their programs in the cache.
 GROUPS = {
-    "monte carlo": ("monte_carlo/test_monte_carlo", "monte_carlo/test_sweep", "test_release"),
+    "monte carlo": (
+        "monte_carlo/test_monte_carlo",
+        "monte_carlo/test_sweep",
+        "test_release",
+        "own_method/test_draw",
+        "test_stored",
+    ),
     "one link": ("power/", "analysis/", "reading/", "xla/"),
     "own method": ("own_method/",),
     "project": ("test_project",),

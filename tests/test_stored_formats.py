@@ -1,5 +1,6 @@
 """Files written by released versions. They are never regenerated; a new version adds its own."""
 
+import json
 import shutil
 
 import numpy as np
@@ -10,6 +11,7 @@ from scipy.io import loadmat
 import mutsic_jax
 from mutsic_jax.reading.study_file import read_study
 from tests.samples import DATA, read_rows
+from tests.test_release import assert_keeps
 
 FORMATS = DATA / "formats"
 
@@ -44,6 +46,7 @@ def test_what_a_checkpoint_did_not_count_is_undefined(tmp_path):
     assert 0 < begun.mean() < 1
     expected = np.where(begun, np.nan, stored.one_way_share)
     np.testing.assert_allclose(resumed.one_way_share, expected, rtol=1e-4)
+    np.testing.assert_array_equal(resumed.cu_power_w.isnull(), begun)
     np.testing.assert_allclose(resumed.throughput_mbps, stored.throughput_mbps, rtol=1e-4)
 
 
@@ -79,3 +82,19 @@ def test_outputs_keep_every_v1_field(mutsic, tmp_path, command, source, name):
             np.testing.assert_array_equal(today[field], then)
         else:
             np.testing.assert_allclose(now, then, rtol=1e-7, err_msg=field)
+
+
+@pytest.mark.parametrize("suffix", ["npz", "mat", "csv"])
+def test_v1_drawn_cells_open_and_are_still_the_seeds(suffix):
+    stored = mutsic_jax.allocate(FORMATS / f"cells_v1.{suffix}")
+    cells = mutsic_jax.draw(mutsic_jax.Scenario(pairs=3, cus=3, eta_db=-120), 2, 7)
+    for scheme, pairing in mutsic_jax.allocate(cells).schemes.items():
+        np.testing.assert_allclose(stored.schemes[scheme].totals_mbps, pairing.totals_mbps, 1e-5)
+    labels = np.load(FORMATS / "cells_v1.npz")["hd_nosic_totals_mbps"]
+    np.testing.assert_allclose(stored.schemes["hd_nosic"].totals_mbps, labels, rtol=1e-12)
+
+
+def test_a_score_keeps_every_v1_field(mutsic):
+    examples = DATA.parents[1] / "examples"
+    today = mutsic.json("score", examples / "cell.csv", examples / "answers.csv")
+    assert_keeps(today, json.loads((FORMATS / "score_v1.json").read_text()), ("score",))

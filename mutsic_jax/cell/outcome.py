@@ -1,5 +1,6 @@
 """What a match came to, in the form from which every statistic is counted."""
 
+import math
 from typing import Annotated, NamedTuple
 
 from mutsic_jax.problem.allocation import Allocation
@@ -21,10 +22,10 @@ class Backdrop(NamedTuple):
     """
 
     pairs: PerCell
-    baseline_mbps: PerCell
-    optimum_mbps: PerCell
-    links: PerCell
-    illegal_links: PerCell
+    baseline_mbps: PerCell = math.nan
+    optimum_mbps: PerCell = math.nan
+    links: PerCell = math.nan
+    illegal_links: PerCell = math.nan
 
 
 class Outcome(NamedTuple):

@@ -29,7 +29,7 @@ from mutsic_jax.power.scheme import Scheme
 from mutsic_jax.problem.choices import Fallback
 from mutsic_jax.problem.link import Link
 from mutsic_jax.problem.shapes import AnyArray
-from mutsic_jax.xla.fusion import computed_once, in_one_loop
+from mutsic_jax.xla.fusion import computed_once, in_one_loop, sums_in_one_loop
 from mutsic_jax.xla.programs import cast, on_device, program
 
 
@@ -54,7 +54,7 @@ def _from_one_loop(outcome: Outcome) -> Outcome:
 def sum_chosen(
     cells: Link,
     cu: Annotated[Array, "D N"],
-    backdrop: Backdrop,
+    backdrop: dict[str, Array],
     count: Annotated[Array, ""],
     scheme: Scheme,
     fallback: Fallback,
@@ -67,11 +67,11 @@ def sum_chosen(
     # The plan's own figure is the same rate for one logarithm, where the allocation's takes two.
     rate = jnp.where(plan.feasible, plan.nats, 0.0) * (link.bandwidth / math.log(2))
     allocation = to_allocation(link, budget, plan)._replace(rate=rate)
-    outcome = outcome_of(link, allocation, headroom(budget, plan) >= 1, backdrop)
+    outcome = outcome_of(link, allocation, headroom(budget, plan) >= 1, Backdrop(**backdrop))
     outcome = _from_one_loop(outcome)
     counted = jnp.arange(cu.shape[1]) < count
-    terms = jnp.stack([jnp.where(counted, jnp.float64(t(outcome)), 0.0) for t in TERMS.values()])
-    return terms.sum(1), outcome.total_mbps
+    terms = [jnp.where(counted, jnp.float64(term(outcome)), 0.0) for term in TERMS.values()]
+    return sums_in_one_loop(terms), outcome.total_mbps
 
 
 class Match(NamedTuple):
@@ -167,20 +167,16 @@ class Batch:
         """The sums over the first `count` cells, without the pairs leaving the device."""
         if step not in self._tallies:
             cu, illegal = self.match(step)
-            undefined = on_device(math.nan, cu.shape[1:])
-
-            def totals_mbps(other: Step | None) -> Array:
-                return undefined if other is None else self.tally(other, count).totals_mbps
-
-            backdrop = Backdrop(
-                pairs=on_device(step.pairs),
-                baseline_mbps=totals_mbps(step.baseline),
-                optimum_mbps=totals_mbps(step.optimum),
-                links=on_device(step.pairs * step.cus),
-                illegal_links=undefined if illegal is None else illegal,
-            )
+            known: dict[str, Any] = {"pairs": on_device(step.pairs)}
+            if step.baseline is not None:
+                known["baseline_mbps"] = self.tally(step.baseline, count).totals_mbps
+            elif step.scheme.baseline is not None:  # or it would be compiled again without
+                known["baseline_mbps"] = on_device(math.nan, cu.shape[1:])
+            if step.optimum is not None:
+                known["optimum_mbps"] = self.tally(step.optimum, count).totals_mbps
+                known |= {"links": on_device(step.pairs * step.cus), "illegal_links": illegal}
             cells, fallback = self.cells(step.radio), step.radio.fallback
             self._tallies[step] = Tally(
-                *sum_chosen(cells, cu, backdrop, on_device(count), step.scheme, fallback)
+                *sum_chosen(cells, cu, known, on_device(count), step.scheme, fallback)
             )
         return self._tallies[step]

@@ -43,16 +43,19 @@ def chosen_links(
     cells: Annotated[Link, "#D #K #N"], cu: Annotated[AnyArray, "D N"]
 ) -> Annotated[Link, "#D #N"]:
     """Each pair's link on its CU's channel, in JAX or NumPy. An unserved pair gets the first's."""
-    shape, at = link_shape(cells), cu.clip(0)[:, None]
+    shape, cu = link_shape(cells), cu.clip(0)
 
     def pick(field: AnyArray) -> AnyArray:
         if field.ndim == 0:
             return field
         if field.shape[1] == 1:
             return field[:, 0]
-        if isinstance(at, np.ndarray):
-            return np.take_along_axis(np.broadcast_to(field, shape), at, 1)[:, 0]
-        whole = jnp.broadcast_to(field, shape)
-        return jnp.take_along_axis(whole, at, 1, mode="promise_in_bounds")[:, 0]
+        if isinstance(cu, np.ndarray):
+            return np.take_along_axis(np.broadcast_to(field, shape), cu[:, None], 1)[:, 0]
+        # By one flat index, which XLA gathers twice as fast as by three.
+        pairs, cus, count = field.shape
+        pair, cell = (jnp.arange(size, dtype=cu.dtype) for size in (pairs, count))
+        at = field.ravel().at[(pair[:, None] * cus + cu) * count + cell]
+        return at.get(mode="promise_in_bounds", wrap_negative_indices=False)
 
     return jax.tree.map(pick, cells)

@@ -2,6 +2,7 @@
 
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field
+from functools import cached_property
 from typing import NamedTuple
 
 from mutsic_jax.power.policy_scheme import PolicyScheme
@@ -56,6 +57,13 @@ class Step:
     family_radio: Radio = field(compare=False)
     baseline: "Step | None" = field(compare=False)
     optimum: "Step | None" = field(compare=False)
+
+    @cached_property
+    def _hash(self) -> int:
+        return hash((self.scheme, self.radio, self.rule, self.pairs, self.cus))
+
+    def __hash__(self) -> int:  # looked up many times in every chunk
+        return self._hash
 
     def with_references(self) -> list["Step"]:
         """This step, after those that it is measured against."""

@@ -1,8 +1,10 @@
 """Writes .npz and MATLAB .mat files, by the name's ending."""
 
+import math
 import shutil
+import struct
 import zipfile
-from collections.abc import Iterable, Mapping, Sequence
+from collections.abc import Iterable, Iterator, Mapping, Sequence
 from contextlib import ExitStack
 from pathlib import Path
 from tempfile import TemporaryFile
@@ -14,6 +16,11 @@ from numpy.typing import NDArray
 
 from mutsic_jax.common.atomic import atomic_write
 from mutsic_jax.writing.csv_writer import FORMAT_VERSION
+
+_BUFFER_BYTES = 100_000_000
+# The codes of MAT-file version 5: of stored data, and for each type its array's class and its data.
+_MI_INT8, _MI_INT32, _MI_UINT32, _MI_DOUBLE, _MI_MATRIX = 1, 5, 6, 9, 14
+_MAT_TYPES = {"float64": (6, _MI_DOUBLE), "int32": (12, _MI_INT32), "int8": (8, _MI_INT8)}
 
 
 class _Spool(NamedTuple):
@@ -36,7 +43,28 @@ def _write_npz(
                 spool, dtype, row_shape = spools[name]
                 header = {"descr": dtype.str, "fortran_order": False, "shape": (rows, *row_shape)}
                 npy.write_array_header_1_0(member, header)
+                spool.seek(0)
                 shutil.copyfileobj(spool, member, 1 << 22)
+
+
+def _mat_element(kind: int, contents: bytes) -> bytes:
+    return struct.pack("=II", kind, len(contents)) + contents + bytes(-len(contents) % 8)
+
+
+def _columns_first(spool: _Spool, rows: int) -> Iterator[bytes]:
+    """A spool's values in MATLAB's order, by as many passes over it as the memory needs."""
+    file, dtype, row_shape = spool
+    width = math.prod(row_shape)
+    columns = np.arange(width).reshape(row_shape).ravel(order="F")
+    at_once, step = (max(1, _BUFFER_BYTES // (dtype.itemsize * size)) for size in (rows, width))
+    for first in range(0, width, at_once):
+        wanted = columns[first : first + at_once]
+        gathered = np.empty((len(wanted), rows), dtype)
+        file.seek(0)
+        for row in range(0, rows, step):
+            block = np.frombuffer(file.read(step * width * dtype.itemsize), dtype)
+            gathered[:, row : row + step] = block.reshape(-1, width)[:, wanted].T
+        yield gathered.tobytes()
 
 
 def _write_mat(
@@ -45,9 +73,20 @@ def _write_mat(
     from scipy.io import savemat
 
     savemat(file, whole)
-    for name, (spool, dtype, row_shape) in spools.items():  # one in memory at a time
-        values = np.fromfile(spool, dtype).reshape(rows, *row_shape)
-        savemat(file, {name: values})
+    # SciPy would hold two copies of each array, 1.6 GB for the gains of a million cells.
+    for name, spool in spools.items():
+        matlab_class, stored_as = _MAT_TYPES[spool.dtype.name]
+        shape = (rows, *spool.row_shape) if spool.row_shape else (rows, 1)
+        size = math.prod(shape) * spool.dtype.itemsize
+        head = (
+            _mat_element(_MI_UINT32, struct.pack("=II", matlab_class, 0))
+            + _mat_element(_MI_INT32, np.array(shape, np.int32).tobytes())
+            + _mat_element(_MI_INT8, name.encode("ascii"))
+            + struct.pack("=II", stored_as, size)
+        )
+        file.write(struct.pack("=II", _MI_MATRIX, len(head) + size + -size % 8) + head)
+        file.writelines(_columns_first(spool, rows))
+        file.write(bytes(-size % 8))
 
 
 def write_arrays(
@@ -73,6 +112,4 @@ def write_arrays(
                     spools[name] = _Spool(scratch, values.dtype, values.shape[1:])
                 spools[name].file.write(values.tobytes())
             rows += len(values)
-        for spool in spools.values():
-            spool.file.seek(0)
         (_write_npz if as_npz else _write_mat)(file, whole, spools, rows)

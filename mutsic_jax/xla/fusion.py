@@ -57,3 +57,13 @@ def in_one_loop(
         [first & jnp.uint64(2**bit) != 0 for bit in range(len(flags))],
         (high, low),
     )
+
+
+def sums_in_one_loop(rows: Sequence[Array]) -> Array:
+    """The sum of each of some like vectors. Summed apart, each costs a loop and a hand-over."""
+
+    def add(one: tuple[Array, ...], other: tuple[Array, ...]) -> tuple[Array, ...]:
+        return tuple(map(jnp.add, one, other))
+
+    zeros = tuple(jnp.zeros((), row.dtype) for row in rows)
+    return jnp.stack(jax.lax.reduce(tuple(rows), zeros, add, (0,)))

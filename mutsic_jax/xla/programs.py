@@ -14,6 +14,8 @@ from mutsic_jax.xla.fusion import Tree
 
 # Up to here unoptimised code has finished before optimised code is ready.
 _SMALL_JOB_LINKS = 200_000
+# XLA hands sums to a threaded library, whose start costs more than our short sums do.
+_OWN_LOOPS: dict[str, Any] = {"xla_cpu_experimental_ynn_fusion_type": ""}
 _LEAST_EFFORT = {
     "xla_backend_optimization_level": 0,
     "xla_cpu_opt_preset": "CPU_OPT_PRESET_FAST_COMPILE",
@@ -44,10 +46,10 @@ def compiler_options(small_job: bool) -> dict[str, Any]:
     passes = ["cpu-parallel-task-assigner"]
     if jax.__version_info__ < (0, 12):
         passes.append("cse_barrier_expander")  # it drops optimisation barriers before loop fusion
-    least_effort = _LEAST_EFFORT.items() if small_job else ()
+    optional = (_LEAST_EFFORT if small_job else _OWN_LOOPS).items()
     return {
         "xla_disable_hlo_passes": ",".join(passes),
-        **{option: value for option, value in least_effort if _is_known(option, value)},
+        **{option: value for option, value in optional if _is_known(option, value)},
     }
 
 
