@@ -10,6 +10,7 @@ from hypothesis import settings
 
 from mutsic_jax.cli import main
 from mutsic_jax.xla.cache import enable_compile_cache
+from tests.effort import optimised
 
 # Both cores are busy already, so splitting a compile or a matrix product only adds work.
 os.environ.setdefault("XLA_FLAGS", "--xla_cpu_parallel_codegen_split_count=1")
@@ -62,10 +63,9 @@ def compile_cache(tmp_path_factory):
 
 @pytest.fixture
 def unoptimised():
-    """For a test of the mathematics, where the optimiser's work is not what is tested."""
-    jax.config.update("jax_disable_most_optimizations", True)
-    yield
-    jax.config.update("jax_disable_most_optimizations", False)
+    """For a test in which the optimiser's work is not what is tested."""
+    with optimised(fully=False):
+        yield
 
 
 @pytest.fixture

@@ -130,7 +130,7 @@ from mutsic_jax import *
 sweep({"schemes": ["hd_nosic"]})
 assert before.items() <= jax.config.values.items() and jax.numpy.ones(1).dtype == "float32"
 """
-    result = python("-c", script)
+    result = python("-c", script, JAX_DISABLE_MOST_OPTIMIZATIONS="1")
     assert result.returncode == 0, result.stderr
 
 

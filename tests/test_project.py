@@ -95,7 +95,7 @@ def test_every_type_that_a_public_function_returns_is_exported():
             yield from own_types(argument)
 
     for thing in public:
-        hints = get_type_hints(thing)
+        hints = {name: hint for name, hint in get_type_hints(thing).items() if name[0] != "_"}
         for hint in [hints["return"]] if inspect.isfunction(thing) else hints.values():
             assert set(own_types(hint)) <= set(public), thing
 

@@ -82,6 +82,14 @@ def _solve(link: Link, scheme: Scheme, fallback: Fallback) -> tuple[Allocation, 
     return to_allocation(link, budget, plan), headroom(budget, plan), table_entry(scheme, plan)
 
 
+def _solved(link: Link, scheme: Scheme, fallback: Fallback, job_links: int | None = None) -> Any:
+    """Leaves out what the scheme ignores, so that those settings compile nothing anew."""
+    unset = dict.fromkeys(Link._field_defaults.keys() & scheme.ignores)
+    link = link._replace(h_d=np.broadcast_to(link.h_d, link_shape(link)), **unset)
+    fallback = "infeasible" if "fallback" in scheme.ignores else fallback
+    return in_blocks(_solve, link, scheme, fallback, job_links=job_links)
+
+
 def audited(allocation: Allocation, headroom_ratio: NDArray[np.float64]) -> Solution:
     """An allocation with its headroom in dB."""
     with np.errstate(divide="ignore", invalid="ignore"):
@@ -93,9 +101,9 @@ def solve_links(
     link: Link, scheme: Scheme, fallback: Fallback, job_links: int | None = None
 ) -> Solution:
     """A scheme's answer for every link."""
-    return audited(*in_blocks(_solve, link, scheme, fallback, job_links=job_links)[:2])
+    return audited(*_solved(link, scheme, fallback, job_links)[:2])
 
 
 def small_table(link: Link, scheme: Scheme, fallback: Fallback) -> NDArray[np.float64]:
     """A rate table from the program that `solve_links` needs anyway, whatever the cell's size."""
-    return in_blocks(_solve, link, scheme, fallback)[2]
+    return _solved(link, scheme, fallback)[2]

@@ -73,6 +73,7 @@ def test_condition_margins_are_the_papers_inequalities_in_db():
         ("links_impaired.csv", 1, "no_sic"),
     ],
 )
+@pytest.mark.usefixtures("unoptimised")
 def test_explain_prints_and_draws(mutsic, tmp_path, table, row, mode):
     printed = mutsic.json("explain", DATA / table, "--row", row, "--plot", "region.png")
     assert printed["mode"] == mode

@@ -126,6 +126,7 @@ def test_continuous_settings_and_the_count_compile_nothing():
         jax.monitoring.unregister_event_duration_listener(listen)
 
 
+@pytest.mark.usefixtures("unoptimised")
 def test_crowded_and_hopeless_cells_are_ordinary_results():
     crowded = simulate(Scenario(pairs=4, cus=1, cu_rate_min_mbps=0), schemes="hd_nosic").schemes
     assert crowded["hd_nosic"].unserved_pairs == 3
@@ -170,6 +171,7 @@ def rayleigh_pairs(key, settings):
     return Gains(direct, 0 * direct, 0 * direct, none, none, jnp.ones(cus))
 
 
+@pytest.mark.usefixtures("unoptimised")
 def test_a_users_sampler_gets_chunks_sweeps_and_statistics():
     study = {
         "realizations": 20_000,

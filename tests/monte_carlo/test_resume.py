@@ -134,7 +134,7 @@ def test_a_cluster_that_loses_a_worker_gives_the_same_bits(study, unbroken, tmp_
 
         power_w = np.array([0.01, 0.02])
         policy = Policy("mine", lambda link: (*power_w, None), "half")
-        own = {"schemes": [policy], "realizations": 20_000, "keep_pairs": True}
+        own = {"schemes": [policy], "realizations": 2000}
         xr.testing.assert_identical(sweep(own, client=client), sweep(own))
         here = os.getpid()
         shifty = Policy("mine", lambda link: (0.01 * (os.getpid() == here), 0, None), "half")

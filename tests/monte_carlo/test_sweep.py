@@ -23,6 +23,7 @@ from tests.samples import DATA, SCHEMES, read_rows
         {"d_max_m": [20, 100], "assignment": ["random", "max-min"], "sic_margin_db": [0, 3]},
     ],
 )
+@pytest.mark.usefixtures("unoptimised")
 def test_a_point_equals_simulate(axes):
     schemes = SCHEMES[:2] if "pairs" in axes else SCHEMES
     result = sweep(

@@ -26,6 +26,7 @@ def assert_same_totals(cell, simulation, rows=slice(None)):
         *((Scenario(**settings), {"schemes": "hd_nosic"}) for settings in SCENARIOS.values()),
     ],
 )
+@pytest.mark.usefixtures("unoptimised")
 def test_allocating_drawn_cells_is_simulating(scenario, options):
     options = dict(options)
     schemes = options.pop("schemes", SCHEMES)
@@ -39,6 +40,7 @@ def test_allocating_drawn_cells_is_simulating(scenario, options):
 @pytest.mark.parametrize(
     ("flags", "realizations"), [("--eta-db -130", 20), ("--pairs 3 --cus 3", 3), ("--seed 1", 1)]
 )
+@pytest.mark.usefixtures("unoptimised")
 def test_each_file_format_gives_simulates_totals(mutsic, suffix, flags, realizations):
     square = "--pairs" in flags
     schemes = ["hd_nosic"] if square else SCHEMES
@@ -120,6 +122,7 @@ def test_labels_are_written_block_by_block(mutsic, monkeypatch, suffix):
     np.testing.assert_array_equal(read_back.totals_mbps, stored["hd_sic_totals_mbps"])
 
 
+@pytest.mark.usefixtures("unoptimised")
 def test_a_large_batch_in_parts_is_the_small_job(monkeypatch):
     cells = draw(Scenario(assignment="random"), 70, 3, 11)
     small = allocate(cells, schemes="hd_nosic", keep_tables=True).schemes["hd_nosic"]

@@ -98,6 +98,7 @@ def in_turn(rates_bps):
     return jax.lax.scan(take, jnp.ones(rates_bps.shape[1]), rates_bps)[1]
 
 
+@pytest.mark.usefixtures("unoptimised")
 def test_a_users_matching_is_measured_against_the_optimal_one():
     cells, policy = draw(None, 1000), Policy("in_turn", duplex="half", matching=in_turn)
     pairing = allocate(cells, schemes=policy, keep_tables=True).schemes["in_turn"]
@@ -183,6 +184,7 @@ def test_changed_weights_are_never_served_from_a_cache_or_resumed(tmp_path):
             sweep(study | {"schemes": [other]}, out)
 
 
+@pytest.mark.usefixtures("unoptimised")
 def test_a_sampler_whose_numbers_changed_is_not_served_from_a_cache():
     scale = [1.0]
 

@@ -5,6 +5,7 @@ import pytest
 import mutsic_jax
 from mutsic_jax import InputError, Mode, evaluate
 from tests import oracle
+from tests.effort import optimised
 from tests.samples import BATCH, DATA, awkward_links, column, each, link_of, random_links, read_rows
 
 pytestmark = pytest.mark.usefixtures("x64", "unoptimised")
@@ -61,7 +62,8 @@ def test_every_optimum_is_legal_and_has_its_rate(scheme, table):
 def test_the_float32_optimum_is_legal_in_float32(table):
     rows = rows_of(table)
     link = each(np.float32, link_of(rows))
-    best = mutsic_jax.fd_sic(link)
+    with optimised():  # as the tests of exactness need it, which share this program
+        best = mutsic_jax.fd_sic(link)
     given = rate_powers("fd_sic", link, *best[4:8])
     assert given.rate.dtype == np.float32
     np.testing.assert_array_equal(given.legal, column(rows, "expected_feasible"))
