@@ -31,6 +31,12 @@ mutsic_jax.cli.run()
 SMALL = {"realizations": 50_000, "schemes": ["hd_nosic", "hd_sic"]}
 
 
+@pytest.fixture(scope="module", autouse=True)
+def code_like_other_processes():
+    """Bits are compared between processes, so drop what an earlier test left unoptimised."""
+    jax.clear_caches()
+
+
 @pytest.fixture(scope="module")
 def study(tmp_path_factory):
     path = tmp_path_factory.mktemp("study") / "study.toml"
