@@ -1,7 +1,7 @@
 """Grades a pairing and powers that were made elsewhere."""
 
 from dataclasses import dataclass, replace
-from typing import TYPE_CHECKING, Annotated, Any, NamedTuple
+from typing import TYPE_CHECKING, Annotated, NamedTuple
 
 import jax
 import numpy as np
@@ -10,7 +10,7 @@ from numpy.typing import NDArray
 
 from mutsic_jax.cell.display import statistics_tables
 from mutsic_jax.cell.given import Cell, allocate_cell, as_given, pairing_of
-from mutsic_jax.cell.pairing import CellAllocation, Pairing
+from mutsic_jax.cell.pairing import CellAllocation
 from mutsic_jax.cell.rate_tables import chosen_links
 from mutsic_jax.cell.solution import audited, in_blocks
 from mutsic_jax.common.display import ShownAsTables, TextTable
@@ -63,6 +63,7 @@ class Score(ShownAsTables):
         throughput_mbps, optimum_mbps: The answers' mean total D2D throughput, and the optimum's.
         gap_pct, gap_ci95_pct: 100 (1 - their ratio), and the half-width of its paired interval.
         illegal_pairs: How many pairs, over all realizations, have illegal powers.
+        pu_given: Whether the answers set the CU's power. If not, it was chosen as by `evaluate`.
         allocation: Both pairings, as `answers` and under the optimum's name. An illegal pair is
             unserved there.
         illegal_cu: The CU that each illegal pair was given, and -1 for the other pairs.
@@ -74,6 +75,7 @@ class Score(ShownAsTables):
     gap_pct: float
     gap_ci95_pct: float
     illegal_pairs: int
+    pu_given: bool
     allocation: CellAllocation
     illegal_cu: Annotated[NDArray[np.int32], "*R D"]
     violations: dict[str, Annotated[NDArray[np.float64], "*R D"]]
@@ -99,8 +101,9 @@ class Score(ShownAsTables):
         return self.allocation.to_pandas()
 
     def _tables(self) -> list[TextTable]:
+        cu_power = "their own CU powers" if self.pu_given else "the best CU powers for them"
         schemes = {name: p.statistics() for name, p in self.allocation.schemes.items()}
-        tables = statistics_tables("The answers beside the optimum; 95 % intervals", schemes)
+        tables = statistics_tables(f"The answers, with {cu_power}, beside the optimum", schemes)
         rows = [
             [
                 illegal.realization or "-",
@@ -142,11 +145,11 @@ def score_answers(
     illegal = (answers.cu != UNSERVED) & (graded[0].mode == Mode.INFEASIBLE)
     allocation, headroom_ratio, violations = jax.tree.map(lambda v: as_given(cell, v), graded)
     earning = np.where(graded[0].rate > 0, answers.cu, UNSERVED)
-    own: Pairing = replace(
+    own = replace(
         pairing_of(cell, earning, lambda _: audited(allocation, headroom_ratio), scenario),
         optimum=best_pairing,
     )
-    statistics: dict[str, Any] = own.statistics()
+    statistics = own.statistics()
     matched = as_given(cell, answers.cu != UNSERVED)
     return Score(
         own.throughput_mbps,
@@ -154,6 +157,7 @@ def score_answers(
         statistics["gap_pct"],
         statistics["gap_ci95_pct"],
         int(illegal.sum()),
+        answers.powers.pu_slot1 is not None,
         replace(best, schemes={ANSWERS: own, **best.schemes}),
         as_given(cell, np.where(illegal, answers.cu, UNSERVED)),
         {name: np.where(matched, values, 0.0) for name, values in violations.items()},

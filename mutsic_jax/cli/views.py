@@ -113,6 +113,7 @@ def show_score(result: Score, as_json: bool) -> None:
     print_json(
         {
             **{name: getattr(result, name) for name in figures},
+            "pu_given": result.pu_given,
             "schemes": {
                 name: {**pairing.summary(), "totals_mbps": pairing.totals_mbps}
                 for name, pairing in result.allocation.schemes.items()

@@ -100,7 +100,7 @@ def _read_rows(
     rename: Mapping[str, str] | None,
     encoding: str | None,
 ) -> _Rows:
-    recogniser = Recogniser(_VOCABULARY, rename, _BESIDE)
+    recogniser = Recogniser(_VOCABULARY, rename, _BESIDE, "--map-answers")
     if not isinstance(source, str | os.PathLike):
         if not hasattr(source, "keys"):
             raise InputError(

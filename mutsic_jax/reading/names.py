@@ -44,8 +44,10 @@ class Recogniser:
         vocabulary: Vocabulary,
         rename: Mapping[str, str] | None = None,
         expected: Sequence[str] = (),
+        flag: str = "--map",
     ) -> None:
-        self._expected = expected  # unknown names that draw no warning
+        """Unknown names that are `expected` draw no warning. `flag` is the one that renames."""
+        self._expected, self._flag = expected, flag
         self._vocabulary = vocabulary
         self._spellings = {
             quantity + unit.removeprefix(TEXT): (quantity, unit)
@@ -96,9 +98,10 @@ class Recogniser:
             if quantity not in found:
                 close = [name for name in unknown if self._resembles(name) in self._forms(quantity)]
                 hint = f"If {close[0]} is meant, rename it" if close else "Rename yours"
+                present_names = ", ".join(filter(None, names[:30])) or "nothing"
                 raise InputError(
                     f"{source}: {' or '.join(self._forms(quantity))} is missing. {hint}, or use "
-                    f"--map theirs=ours. Found: {', '.join(filter(None, names[:30])) or 'nothing'}"
+                    f"{self._flag} theirs=ours. Found: {present_names}"
                 )
         for written in unknown:
             if written not in self._expected:

@@ -44,6 +44,7 @@ def test_an_illegal_pair_earns_nothing_and_is_named(mutsic, tmp_path):
     (illegal,) = printed["illegal"]
     assert (printed["illegal_pairs"], illegal["pair"], illegal["cu"]) == (1, "p3", "u1")
     assert illegal["violations"]["p1_max"] == pytest.approx(0.5 / 10**-0.6 - 1)
+    assert not printed["pu_given"]
     assert "p1_max by 2.99 dB" in mutsic("score", CELL, "a.csv").out
 
 
@@ -90,7 +91,7 @@ def test_every_form_of_answers_gives_the_same_score(tmp_path):
         ("p2,u7", "p1,u7", "answers pair p1 again"),
         ("2e-05,2e-05", "2e-05,", "line 3 (row 1): p2_w has no value"),
         ("2e-05,2e-05", "2e-05,high", "'high' is not a number"),
-        ("p1_w", "p1", "If p1 is meant"),
+        ("p1_w", "p1", "If p1 is meant, rename it, or use --map-answers"),
         ("pair,cu", "pair,channel", "needs either cu, with labels, or cu_index"),
         ("p2_w\n", "p2_w,pu\n", "pu names no unit"),
         ("p2_w\n", "p2_w,pu_w\n", "pu_w has no value"),
