@@ -24,7 +24,14 @@ from mutsic_jax.channel.draws import gains_at
 from mutsic_jax.errors import InputError, SettingError, require_one_of
 from mutsic_jax.power.policy_scheme import resolve_schemes, use_of
 from mutsic_jax.power.schemes import scheme_named
-from mutsic_jax.problem.choices import PAPER_SCHEMES, Duplex, SchemeName, Sic
+from mutsic_jax.problem.choices import (
+    BASELINE_NAMES,
+    PAPER_SCHEMES,
+    SCHEME_NAMES,
+    Duplex,
+    SchemeName,
+    Sic,
+)
 from mutsic_jax.problem.policy import SchemeChoice, optimum_name
 from mutsic_jax.reading.answers import AnswerSource, read_answers
 from mutsic_jax.reading.links import Source, read_cell, read_links
@@ -163,11 +170,12 @@ def sensitivities(
         links: What `solve` takes, or the result of `allocate`. For that, each pair's own link is
             differentiated with the pairing held, and an unserved pair has zeros.
         scenario: As for `solve`. An allocated cell keeps the settings that it was solved with.
-        scheme: The scheme whose rate is differentiated.
+        scheme: The scheme whose rate is differentiated. For a policy, differentiate `evaluate`.
 
     Returns:
         For each field of `Link`, an array with an entry for each link or pair.
     """
+    require_one_of("scheme", scheme, [name for name in SCHEME_NAMES if name not in BASELINE_NAMES])
     if isinstance(links, CellAllocation):
         require_one_of("scheme", scheme, list(links.schemes))
         pairing = links.schemes[scheme]

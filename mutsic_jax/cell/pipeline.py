@@ -50,7 +50,7 @@ def _from_one_loop(outcome: Outcome) -> Outcome:
     return outcome._replace(rate_mbps=rate_mbps, **stored)
 
 
-@program("scheme", "fallback")
+@program("scheme", "fallback", short_sums=True)
 def sum_chosen(
     cells: Link,
     cu: Annotated[Array, "D N"],

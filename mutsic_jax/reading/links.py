@@ -60,7 +60,7 @@ def _array_columns(source: Source, rename: Rename) -> dict[str, Column]:
         return read_arrays(Path(source), recogniser, REQUIRED)
     if isinstance(source, DrawnCells) or not hasattr(source, "keys"):
         raise InputError(
-            f"expected a path, a mapping of arrays, a Link, Gains or drawn cells, "
+            "expected a path, a mapping of arrays, a Link, Gains or drawn cells, "
             f"not {type(source).__name__}"
         )
     return from_mapping(_name(source), source, recogniser, REQUIRED)

@@ -38,4 +38,6 @@ class Scenario(CellSettings, LayoutSettings):
     def replace(self, **changes: Any) -> "Scenario":
         """A checked copy with some settings changed."""
         kept = self.model_dump(exclude_defaults=True)
-        return Scenario(**kept | changes)
+        copy = Scenario(**kept | changes)
+        copy.model_fields_set.update(self.model_fields_set)  # a default that was named stays named
+        return copy

@@ -88,7 +88,7 @@ def write_cells(path: Path, blocks: Iterator[Block], count: int) -> None:
     """Writes `count` cells, a block at a time."""
     opening = next(blocks)
     first, blocks = opening[0], itertools.chain([opening], blocks)
-    for name in _NOT_READ_BACK if opening[1] is None else ():
+    for name in _NOT_READ_BACK:
         if getattr(first.scenario, name) != Scenario.model_fields[name].default:
             problem = f"{name} is no part of a cell; give it again where the file is read"
             warnings.warn(f"{path}: {problem}", InputWarning, stacklevel=2)

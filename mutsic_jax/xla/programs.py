@@ -14,8 +14,8 @@ from mutsic_jax.xla.fusion import Tree
 
 # Up to here unoptimised code has finished before optimised code is ready.
 _SMALL_JOB_LINKS = 200_000
-# XLA hands sums to a threaded library, whose start costs more than our short sums do.
-_OWN_LOOPS: dict[str, Any] = {"xla_cpu_experimental_ynn_fusion_type": ""}
+# XLA hands sums to a threaded library, whose start costs more than a short sum does.
+_SHORT_SUMS: dict[str, Any] = {"xla_cpu_experimental_ynn_fusion_type": ""}
 _LEAST_EFFORT = {
     "xla_backend_optimization_level": 0,
     "xla_cpu_opt_preset": "CPU_OPT_PRESET_FAST_COMPILE",
@@ -38,7 +38,7 @@ def _is_known(option: str, value: Any) -> bool:
     return True
 
 
-def compiler_options(small_job: bool) -> dict[str, Any]:
+def compiler_options(small_job: bool, short_sums: bool = False) -> dict[str, Any]:
     """What `jax.jit` is told. A small job gets slow code that is ready soon."""
     if jax.default_backend() != "cpu":
         return {}
@@ -46,7 +46,7 @@ def compiler_options(small_job: bool) -> dict[str, Any]:
     passes = ["cpu-parallel-task-assigner"]
     if jax.__version_info__ < (0, 12):
         passes.append("cse_barrier_expander")  # it drops optimisation barriers before loop fusion
-    optional = (_LEAST_EFFORT if small_job else _OWN_LOOPS).items()
+    optional = (_LEAST_EFFORT if small_job else _SHORT_SUMS if short_sums else {}).items()
     return {
         "xla_disable_hlo_passes": ",".join(passes),
         **{option: value for option, value in optional if _is_known(option, value)},
@@ -57,10 +57,13 @@ def _holds_users_code(static: Any) -> bool:
     return any(getattr(leaf, "fingerprint", "") for leaf in jax.tree.leaves(static))
 
 
-def program(*static: str) -> Callable[[Callable[..., Any]], Callable[..., Any]]:
+def program(
+    *static: str, short_sums: bool = False
+) -> Callable[[Callable[..., Any]], Callable[..., Any]]:
     """`jax.jit` with these arguments static, deferred so that importing starts no backend.
 
-    The result takes its arguments by position, and the keyword `small_job`.
+    The result takes its arguments by position, and the keyword `small_job`. `short_sums` suits a
+    program whose sums are over a few pairs.
     """
 
     def decorate(function: Callable[..., Any]) -> Callable[..., Any]:
@@ -77,7 +80,7 @@ def program(*static: str) -> Callable[[Callable[..., Any]], Callable[..., Any]]:
 
         @cache
         def jitted(small_job: bool) -> Any:
-            options = compiler_options(small_job)
+            options = compiler_options(small_job, short_sums)
             return jax.jit(remembered, static_argnames=static, compiler_options=options)
 
         @wraps(function)

@@ -58,7 +58,7 @@ def test_headroom_with_a_residual_follows_the_definition():
     ("scheme", "impaired"),
     [("hd_sic", True), ("fd_nosic", False), ("fd_sic", False), ("fd_sic", True)],
 )
-def test_sensitivities_match_finite_differences_away_from_kinks(scheme, impaired):
+def test_sensitivities_match_finite_differences_away_from_kinks(scheme, impaired, monkeypatch):
     link, step_db = random_links(1, impaired, count=4096), 1e-4
     if impaired:
         link = link._replace(sic_margin_db=link.sic_margin_db + 0.01)
@@ -70,7 +70,10 @@ def test_sensitivities_match_finite_differences_away_from_kinks(scheme, impaired
             scheme
         ].allocation.rate
 
-    slopes = mutsic_jax.sensitivities(link, scheme=scheme)
+    with monkeypatch.context() as patch:
+        if scheme == "fd_nosic":  # one gradient is compiled in full, as a large job's is
+            patch.setattr("mutsic_jax.xla.programs._SMALL_JOB_LINKS", 0)
+        slopes = mutsic_jax.sensitivities(link, scheme=scheme)
     for name in Link._fields[: 16 if impaired else 14]:
         below, here, above = (rate(name, change) for change in (-step_db, 0, step_db))
         smooth = np.abs(above - 2 * here + below) / step_db < 1e-3 * link.bandwidth

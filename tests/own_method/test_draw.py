@@ -87,6 +87,8 @@ def test_named_settings_replace_the_cells_own_and_none_is_dropped_in_silence(mut
     changed = draw(Scenario(eta_db=-130, noise_dbm=-100), 5)
     assert total(cells, Scenario(noise_dbm=-100)) == total(changed) < total(cells)
     assert total(cells, cells.scenario) == total(cells, Scenario()) == total(cells)
+    back_to_default = cells.scenario.replace(eta_db=-110).replace(fallback="best")
+    assert total(cells, back_to_default) == total(draw(back_to_default, 5)) < total(cells)
     with pytest.warns(InputWarning, match="d_max_m has no effect"):
         total(cells, Scenario(d_max_m=10))
     export(cells, "c.npz")

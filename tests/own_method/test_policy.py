@@ -65,6 +65,8 @@ def test_the_baselines_are_their_formulas():
     half = mutsic_jax.channel_inversion(10, duplex="half", name="quiet")
     powers = mutsic_jax.solve(cells, schemes=half)["quiet"].allocation
     assert not powers.full_duplex.any()
+    with pytest.raises(InputError, match="scheme: must be one of hd_nosic"):
+        mutsic_jax.sensitivities(result, scheme="full_power")
     np.testing.assert_allclose(
         powers.p2, (powers.mode > 0) * np.minimum(link.p2_max, 10 * link.noise / link.h_d)
     )
