@@ -20,7 +20,7 @@ from mutsic_jax.plots.style import finish, panels
 from mutsic_jax.power.budget import link_budget
 from mutsic_jax.power.scheme import Scheme
 from mutsic_jax.power.schemes import scheme_named
-from mutsic_jax.problem.choices import PAPER_SCHEMES
+from mutsic_jax.problem.choices import PAPER_SCHEMES, LinkRules
 from mutsic_jax.writing.figures import save_figure
 from mutsic_jax.xla.fusion import computed_once
 from mutsic_jax.xla.programs import cast, on_device, program
@@ -33,7 +33,7 @@ _SCHEMES = tuple(map(scheme_named, PAPER_SCHEMES))
 def _totals_only(cells: Link, cu: jax.Array, scheme: Scheme) -> jax.Array:
     """The chosen links' totals with no other statistic, to show what those cost."""
     link = cast(computed_once(chosen_links(cells, cu)), jnp.float64)
-    plan = scheme.decide(link, link_budget(link), "infeasible", bulk=True)
+    plan = scheme.decide(link, link_budget(link), LinkRules(), bulk=True)
     return computed_once(jnp.where((cu >= 0) & plan.feasible, plan.nats, 0)).sum(0)
 
 
@@ -57,24 +57,24 @@ def _measure(dtype: str) -> tuple[dict[str, float], dict[str, float]]:
     draw = partial(chunk_gains, scenario, 0, 0, Shape(5, 20, _COUNT), dtype)
     cells = Link(*draw(), **{name: on_device(v) for name, v in scenario.link_fields().items()})
     fill = partial(fill_tables, cells)
-    filled = fill(_SCHEMES, "infeasible")
+    filled = fill(_SCHEMES, LinkRules())
     tables = [np.asarray(table) for table in filled]
     chosen = dict(zip(_SCHEMES, (munkres(table, 5, 20) for table in tables), strict=True))
     backdrop = {"pairs": on_device(5), "baseline_mbps": on_device(1, (_COUNT,))}
     stages = {
         "draws": draw,
-        "HD tables": partial(fill, _SCHEMES[:2], "infeasible"),
-        "FD tables": partial(fill, _SCHEMES[2:], "infeasible"),
+        "HD tables": partial(fill, _SCHEMES[:2], LinkRules()),
+        "FD tables": partial(fill, _SCHEMES[2:], LinkRules()),
         # Through a new view each time, since JAX remembers an array's host copy.
         "transfer": lambda: [np.asarray(jax.device_put(table, may_alias=True)) for table in filled],
         "Munkres": lambda: [munkres(table, 5, 20) for table in tables],
         "chosen links and sums": lambda: [
-            sum_chosen(cells, cu, backdrop, on_device(_COUNT), scheme, "infeasible")
+            sum_chosen(cells, cu, backdrop, on_device(_COUNT), scheme, LinkRules())
             for scheme, cu in chosen.items()
         ],
     }
     asides = {
-        **{f"{s.name} table alone": partial(fill, (s,), "infeasible") for s in _SCHEMES},
+        **{f"{s.name} table alone": partial(fill, (s,), LinkRules()) for s in _SCHEMES},
         "chosen links, totals only": lambda: [
             _totals_only(cells, cu, scheme) for scheme, cu in chosen.items()
         ],

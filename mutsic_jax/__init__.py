@@ -32,12 +32,14 @@ if TYPE_CHECKING:
     from mutsic_jax.power.evaluation import Evaluation, evaluate
     from mutsic_jax.power.schemes.adaptive import adaptive
     from mutsic_jax.power.schemes.channel_inversion import channel_inversion
+    from mutsic_jax.power.schemes.fd_decodable import fd_decodable
     from mutsic_jax.power.schemes.fd_nosic import fd_nosic
     from mutsic_jax.power.schemes.fd_sic import fd_sic
     from mutsic_jax.power.schemes.full_power import full_power
+    from mutsic_jax.power.schemes.hd_decodable import hd_decodable
     from mutsic_jax.power.schemes.hd_nosic import hd_nosic
     from mutsic_jax.power.schemes.hd_sic import hd_sic
-    from mutsic_jax.problem.allocation import Allocation, Mode
+    from mutsic_jax.problem.allocation import Allocation, Choice, Mode
     from mutsic_jax.problem.link import Gains, Link
     from mutsic_jax.problem.policy import Policy
     from mutsic_jax.settings.scenario import Scenario
@@ -64,7 +66,7 @@ _HOMES = {
     "paper.reproduction": ("reproduce",),
     "power.evaluation": ("Evaluation", "evaluate"),
     **{f"power.schemes.{name}": (name,) for name in SCHEME_NAMES},
-    "problem.allocation": ("Allocation", "Mode"),
+    "problem.allocation": ("Allocation", "Choice", "Mode"),
     "problem.link": ("Gains", "Link"),
     "problem.policy": ("Policy",),
     "settings.scenario": ("Scenario",),
@@ -76,6 +78,7 @@ __all__ = [
     "Allocation",
     "Candidate",
     "CellAllocation",
+    "Choice",
     "Claim",
     "Condition",
     "DrawnCells",
@@ -108,9 +111,11 @@ __all__ = [
     "evaluate",
     "explain",
     "export",
+    "fd_decodable",
     "fd_nosic",
     "fd_sic",
     "full_power",
+    "hd_decodable",
     "hd_nosic",
     "hd_sic",
     "open_result",

@@ -21,7 +21,7 @@ from mutsic_jax.power.evaluation import TOLERANCE, Powers, given_plan
 from mutsic_jax.power.plan import to_allocation
 from mutsic_jax.power.schemes import scheme_named
 from mutsic_jax.problem.allocation import Allocation, Mode
-from mutsic_jax.problem.choices import Duplex, Sic
+from mutsic_jax.problem.choices import Duplex, LinkRules, Sic
 from mutsic_jax.problem.link import Link
 from mutsic_jax.problem.policy import optimum_name
 from mutsic_jax.settings.scenario import Scenario
@@ -123,13 +123,13 @@ class Score(ShownAsTables):
         return [*tables, TextTable(title, header, rows, len(header))] if rows else tables
 
 
-@program("duplex", "sic")
+@program("model", "rules")
 def _grade(
-    given: tuple[Link, Powers], duplex: Duplex, sic: Sic
+    given: tuple[Link, Powers], model: tuple[Duplex, Sic], rules: LinkRules
 ) -> tuple[Allocation, Array, dict[str, Array]]:
     link, powers = given
     budget = link_budget(link)
-    plan, violations, _ = given_plan(link, budget, powers, duplex, sic, TOLERANCE)
+    plan, violations, _ = given_plan(link, budget, powers, model, rules, TOLERANCE)
     return to_allocation(link, budget, plan), headroom(budget, plan), violations
 
 
@@ -141,7 +141,8 @@ def score_answers(
     best = allocate_cell(cell, [optimum], scenario.replace(assignment="optimal"), seed=0)
     best_pairing = best.schemes[optimum.name]
 
-    graded = in_blocks(_grade, (chosen_links(cell.link, answers.cu), answers.powers), duplex, sic)
+    given = chosen_links(cell.link, answers.cu), answers.powers
+    graded = in_blocks(_grade, given, (duplex, sic), scenario.link_rules.without(["fallback"]))
     illegal = (answers.cu != UNSERVED) & (graded[0].mode == Mode.INFEASIBLE)
     allocation, headroom_ratio, violations = jax.tree.map(lambda v: as_given(cell, v), graded)
     earning = np.where(graded[0].rate > 0, answers.cu, UNSERVED)

@@ -5,13 +5,15 @@ from collections.abc import Mapping, Sequence
 from concurrent.futures import ThreadPoolExecutor
 from functools import partial
 from pathlib import Path
-from typing import Annotated
+from typing import Annotated, get_args
 
 import jax
 import numpy as np
 from numpy.typing import NDArray
 
-from mutsic_jax.analysis.explanation import Explanation, explain_link
+from mutsic_jax.analysis.explain_decodable import explain_decodable
+from mutsic_jax.analysis.explain_fd_sic import explain_fd_sic
+from mutsic_jax.analysis.explanation import Explanation
 from mutsic_jax.analysis.score import Score, score_answers
 from mutsic_jax.analysis.sensitivity import link_sensitivities
 from mutsic_jax.api.inputs import scenario_for, warn_of_unused_channel
@@ -29,8 +31,10 @@ from mutsic_jax.problem.choices import (
     PAPER_SCHEMES,
     SCHEME_NAMES,
     Duplex,
+    ExplainedName,
     SchemeName,
     Sic,
+    require_decodable,
 )
 from mutsic_jax.problem.policy import SchemeChoice, optimum_name
 from mutsic_jax.reading.answers import AnswerSource, read_answers
@@ -54,8 +58,8 @@ def solve(
     Args:
         links: A table or array file, a mapping of arrays under the same names, a `Link`, `Gains`,
             or the result of `draw`. The last three keep their shape.
-        scenario: Gives the fall-back rule, and the radio settings that the input leaves out. Drawn
-            cells bring their own, and the settings that you name here replace theirs.
+        scenario: Gives `fallback`, `cancellers` and `traffic`, and the radio settings that the
+            input leaves out. Drawn cells bring their own, and those that you name replace theirs.
         schemes: The schemes to solve, each a name or a `Policy`.
         rename: From the input's names to the package's.
         encoding: Of a text table; by default it is detected.
@@ -63,11 +67,12 @@ def solve(
     Returns:
         For each scheme, its `allocation` and `sic_headroom_db`, with an entry for each link.
     """
-    scenario, choice = scenario_for(links, scenario), Schemes(schemes=schemes)
+    choice = Schemes(schemes=schemes)
+    scenario = scenario_for(links, scenario, choice)
     link = read_links(links, scenario, rename, encoding)
-    solvers = resolve_schemes(choice.schemes, [use_of(link._asdict())])
+    solvers = resolve_schemes(choice.schemes, [use_of(link._asdict(), scenario.traffic)])
     with ThreadPoolExecutor(len(solvers)) as pool:  # so that they compile side by side
-        solutions = pool.map(partial(solve_links, link, fallback=scenario.fallback), solvers)
+        solutions = pool.map(partial(solve_links, link, rules=scenario.link_rules), solvers)
         return Solutions(zip(choice.scheme_names, solutions, strict=True))
 
 
@@ -95,7 +100,8 @@ def allocate(
             their own unless this is another than 0.
         keep_tables: Whether to keep the rate of every link, as each pairing's `rate_table_bps`.
     """
-    scenario, choice = scenario_for(cell, scenario), Seeded(schemes=schemes, seed=seed)
+    choice = Seeded(schemes=schemes, seed=seed)
+    scenario = scenario_for(cell, scenario, choice)
     if positions is not None and cell is None:
         layout, pairs, cus = read_positions(Path(positions), rename, encoding)
         gains = gains_at(layout, scenario, choice.seed)
@@ -106,7 +112,7 @@ def allocate(
         checked = read_cell(cell, scenario, rename, encoding)
     else:
         raise InputError("give either a cell's gains or its positions")
-    use = use_of(checked.link._asdict(), (len(checked.pairs), len(checked.cus)))
+    use = use_of(checked.link._asdict(), scenario.traffic, (len(checked.pairs), len(checked.cus)))
     own_seed, start = (cell.seed, cell.start) if isinstance(cell, DrawnCells) else (0, 0)
     return allocate_cell(
         checked,
@@ -147,11 +153,12 @@ def score(
         >>> 0 < score(draw(realizations=10), answers).gap_pct < 100
         True
     """
-    optimum_name(duplex, sic)
-    scenario = scenario_for(cells, scenario)
+    optimum = optimum_name(duplex, sic)
+    require_decodable((scenario or Scenario()).cancellers, [optimum], "sic decodable")
+    scenario = scenario_for(cells, scenario, Schemes(schemes=optimum))
     warn_of_unused_channel(scenario, cells)
     cell = read_cell(cells, scenario, rename, encoding)
-    checked = read_answers(answers, cell, duplex, rename_answers, encoding)
+    checked = read_answers(answers, cell, duplex, scenario.traffic, rename_answers, encoding)
     return score_answers(cell, checked, scenario, duplex, sic)
 
 
@@ -179,10 +186,11 @@ def sensitivities(
     if isinstance(links, CellAllocation):
         require_one_of("scheme", scheme, list(links.schemes))
         pairing = links.schemes[scheme]
-        slopes = link_sensitivities(pairing.link, scheme_named(scheme), links.fallback)
+        slopes = link_sensitivities(pairing.link, scheme_named(scheme), pairing.scenario.link_rules)
         return {name: np.where(pairing.cu >= 0, slope, 0.0) for name, slope in slopes.items()}
-    scenario, solver = scenario_for(links, scenario), scheme_named(scheme)
-    return link_sensitivities(read_links(links, scenario, None, None), solver, scenario.fallback)
+    scenario = scenario_for(links, scenario, Schemes(schemes=scheme))
+    link = read_links(links, scenario, None, None)
+    return link_sensitivities(link, scheme_named(scheme), scenario.link_rules)
 
 
 def explain(
@@ -190,19 +198,29 @@ def explain(
     scenario: Scenario | None = None,
     *,
     row: int = 0,
+    scheme: ExplainedName = "fd_sic",
     rename: Mapping[str, str] | None = None,
     encoding: str | None = None,
 ) -> Explanation:
-    """Shows how FD-SIC is solved for one link: its tests, its candidates and the winner.
+    """Shows how one link is solved: its tests, its candidates and the winner.
 
     Args:
         links, scenario, rename, encoding: As for `solve`.
         row: Which link, counted from 0 as in the output of `solve`.
+        scheme: `fd_sic`, or a decodable scheme.
     """
-    scenario = scenario_for(links, scenario)
+    require_one_of("scheme", scheme, get_args(ExplainedName))
+    scenario = scenario_for(links, scenario, Schemes(schemes=scheme))
+    if scheme == "fd_sic" and scenario.traffic == "one_way":
+        raise SettingError(
+            "traffic",
+            "a one-way pair takes none of FD-SIC's steps; explain it under a decodable scheme",
+        )
     link = read_links(links, scenario, rename, encoding)
     rows = np.broadcast(*jax.tree.leaves(link))
     if not 0 <= row < rows.size:
         raise SettingError("row", f"must be from 0 to {rows.size - 1}, not {row}")
     one = jax.tree.map(lambda field: float(np.broadcast_to(field, rows.shape).flat[row]), link)
-    return explain_link(one, scenario.fallback)
+    if scheme == "fd_sic":
+        return explain_fd_sic(one, scenario.link_rules)
+    return explain_decodable(one, scheme, scenario.link_rules)

@@ -13,7 +13,7 @@ from mutsic_jax.errors import SettingError
 from mutsic_jax.monte_carlo.run import Progress
 from mutsic_jax.problem.choices import MAX_LINKS, Precision, SchemeName
 from mutsic_jax.settings.scenario import Scenario
-from mutsic_jax.settings.study import Drawing, Study
+from mutsic_jax.settings.study import Drawing, Schemes, Study
 from mutsic_jax.writing.cells import CELL_SUFFIXES, Block, write_cells
 
 _LINKS_PER_BLOCK = 2_000_000
@@ -69,6 +69,8 @@ def draw_to_file(
     check_output(out, CELL_SUFFIXES)
     if schemes and out.suffix.lower() == ".csv":
         raise SettingError("schemes", "labels need .npz or .mat; for CSV, use allocate --out")
+    if schemes:
+        Schemes(schemes=schemes).check_cancellers(scenario.cancellers)
     chunk = default_chunk_size(scenario.pairs, scenario.cus)
     size = chunk * max(1, _LINKS_PER_BLOCK // (chunk * scenario.pairs * scenario.cus))
 

@@ -7,6 +7,7 @@ from mutsic_jax.channel.drawn import DrawnCells
 from mutsic_jax.errors import InputWarning
 from mutsic_jax.settings.channel import LayoutSettings, PropagationSettings
 from mutsic_jax.settings.scenario import Scenario
+from mutsic_jax.settings.study import Schemes
 
 _NOISE = {"noise_dbm", "noise_density_dbm_hz"}
 
@@ -22,8 +23,10 @@ def warn_of_unused_channel(scenario: Scenario, source: Any) -> None:
             )
 
 
-def scenario_for(source: Any, scenario: Scenario | None) -> Scenario:
+def scenario_for(source: Any, scenario: Scenario | None, choice: Schemes) -> Scenario:
     """Drawn cells bring their own scenario, in which the settings that are given take over."""
+    if scenario is not None:
+        choice.check_cancellers(scenario.cancellers)
     if not isinstance(source, DrawnCells):
         return scenario or Scenario()
     own = source.scenario.model_dump(exclude_defaults=True)

@@ -99,7 +99,7 @@ def _pair_up(
                 tables[step][..., span] = batch.rates_bps(step)
 
     def pairing(step: Step) -> Pairing:
-        solve = partial(solve_links, scheme=step.scheme, fallback=step.radio.fallback)
+        solve = partial(solve_links, scheme=step.scheme, rules=step.radio.rules)
         return replace(
             pairing_of(cell, cus[step], solve, scenario),
             illegal_links=illegal.get(step),

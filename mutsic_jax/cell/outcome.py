@@ -4,6 +4,7 @@ import math
 from typing import Annotated, NamedTuple
 
 from mutsic_jax.problem.allocation import Allocation
+from mutsic_jax.problem.choices import LinkRules
 from mutsic_jax.problem.link import Link
 from mutsic_jax.problem.shapes import AnyArray
 
@@ -62,10 +63,12 @@ class Outcome(NamedTuple):
         return self.rate_mbps.sum(0)
 
 
-def outcome_of(link: Link, allocation: Allocation, decodes: PerPair, backdrop: Backdrop) -> Outcome:
+def outcome_of(
+    link: Link, allocation: Allocation, decodes: PerPair, rules: LinkRules, backdrop: Backdrop
+) -> Outcome:
     """The outcome of links whose allocation is zero if they are unserved."""
     served, uses_sic = allocation.rate > 0, allocation.uses_sic
-    airtime = 0.5 + 0.5 * allocation.full_duplex
+    airtime = 1.0 if rules.traffic == "one_way" else 0.5 + 0.5 * allocation.full_duplex
     return Outcome(
         link,
         allocation,

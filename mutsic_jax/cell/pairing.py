@@ -14,9 +14,11 @@ from mutsic_jax.cell.solution import link_numbers
 from mutsic_jax.cell.statistics import STATISTICS, TERMS, Means, summarise
 from mutsic_jax.channel.layout import Layout
 from mutsic_jax.common.display import ShownAsTables, TextTable
+from mutsic_jax.power.audit import LEAST_HEADROOM
 from mutsic_jax.problem.allocation import MODE_LABELS, Allocation
 from mutsic_jax.problem.choices import Fallback
 from mutsic_jax.problem.link import Link
+from mutsic_jax.problem.units import db_to_linear
 from mutsic_jax.settings.scenario import Scenario
 
 if TYPE_CHECKING:
@@ -87,7 +89,8 @@ class Pairing:
             *(np.nan if p is None else p.totals_mbps for p in (self.baseline, self.optimum)),
             *(np.nan if count is None else count for count in (self.links, self.illegal_links)),
         )
-        outcome, cells = outcome_of(link, allocation, headroom_db >= 0, backdrop), present.shape[1]
+        decodes, cells = db_to_linear(headroom_db) >= LEAST_HEADROOM, present.shape[1]
+        outcome = outcome_of(link, allocation, decodes, self.scenario.link_rules, backdrop)
         return {n: np.broadcast_to(t(outcome), cells).sum(dtype=float) for n, t in TERMS.items()}
 
     def statistics(self) -> dict[str, float]:

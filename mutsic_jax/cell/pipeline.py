@@ -21,24 +21,24 @@ from mutsic_jax.cell.statistics import TERMS
 from mutsic_jax.cell.steps import Radio, Step
 from mutsic_jax.matching.munkres import UNSERVED
 from mutsic_jax.matching.rules import assign
-from mutsic_jax.power.audit import headroom
+from mutsic_jax.power.audit import LEAST_HEADROOM, headroom
 from mutsic_jax.power.budget import link_budget
 from mutsic_jax.power.plan import to_allocation
 from mutsic_jax.power.policy_scheme import PolicyScheme
 from mutsic_jax.power.scheme import Scheme
-from mutsic_jax.problem.choices import Fallback
+from mutsic_jax.problem.choices import LinkRules
 from mutsic_jax.problem.link import Link
 from mutsic_jax.problem.shapes import AnyArray
 from mutsic_jax.xla.fusion import computed_once, in_one_loop, sums_in_one_loop
 from mutsic_jax.xla.programs import cast, on_device, program
 
 
-@program("schemes", "fallback")
-def fill_tables(cells: Link, schemes: tuple[Scheme, ...], fallback: Fallback) -> list[Array]:
+@program("schemes", "rules")
+def fill_tables(cells: Link, schemes: tuple[Scheme, ...], rules: LinkRules) -> list[Array]:
     """The rate tables, in the gains' floating type."""
     # A policy's own arithmetic was not written to survive float32, nor to round alike twice.
     dtype = jnp.float64 if isinstance(schemes[0], PolicyScheme) else cells.h_d.dtype
-    return rate_tables(cast(cells, dtype), schemes, fallback)
+    return rate_tables(cast(cells, dtype), schemes, rules)
 
 
 def _from_one_loop(outcome: Outcome) -> Outcome:
@@ -50,25 +50,25 @@ def _from_one_loop(outcome: Outcome) -> Outcome:
     return outcome._replace(rate_mbps=rate_mbps, **stored)
 
 
-@program("scheme", "fallback", short_sums=True)
+@program("scheme", "rules", short_sums=True)
 def sum_chosen(
     cells: Link,
     cu: Annotated[Array, "D N"],
     backdrop: dict[str, Array],
     count: Annotated[Array, ""],
     scheme: Scheme,
-    fallback: Fallback,
+    rules: LinkRules,
 ) -> tuple[Annotated[Array, "terms"], Annotated[Array, "N"]]:
     """Solves the chosen links in float64. Gives the first `count` cells' sums, and every total."""
     link = cast(computed_once(chosen_links(cells, cu)), jnp.float64)
     budget = link_budget(link)
-    plan = scheme.decide(link, budget, fallback, bulk=True)
+    plan = scheme.decide(link, budget, rules, bulk=True)
     plan = plan._replace(feasible=plan.feasible & (cu >= 0))
     # The plan's own figure is the same rate for one logarithm, where the allocation's takes two.
     rate = jnp.where(plan.feasible, plan.nats, 0.0) * (link.bandwidth / math.log(2))
     allocation = to_allocation(link, budget, plan)._replace(rate=rate)
-    outcome = outcome_of(link, allocation, headroom(budget, plan) >= 1, Backdrop(**backdrop))
-    outcome = _from_one_loop(outcome)
+    decodes = headroom(budget, plan) >= LEAST_HEADROOM
+    outcome = _from_one_loop(outcome_of(link, allocation, decodes, rules, Backdrop(**backdrop)))
     counted = jnp.arange(cu.shape[1]) < count
     terms = [jnp.where(counted, jnp.float64(term(outcome)), 0.0) for term in TERMS.values()]
     return sums_in_one_loop(terms), outcome.total_mbps
@@ -125,11 +125,11 @@ class Batch:
 
     def _fill(self, step: Step) -> NDArray[np.floating]:
         if self._small_job:
-            return small_table(self.cells(step.radio), step.scheme, step.radio.fallback)
+            return small_table(self.cells(step.radio), step.scheme, step.radio.rules)
         # Only a family's latest tables are kept; a sweep orders its points so that this is enough.
         family, radio = step.family, step.family_radio
         if family not in self._tables or self._tables[family][0] != radio:
-            self._tables[family] = radio, fill_tables(self.cells(radio), family, radio.fallback)
+            self._tables[family] = radio, fill_tables(self.cells(radio), family, radio.rules)
         return np.asarray(self._tables[family][1][family.index(step.scheme)])
 
     def _table(self, step: Step) -> Annotated[NDArray[np.floating], "D K N"]:
@@ -175,8 +175,8 @@ class Batch:
             if step.optimum is not None:
                 known["optimum_mbps"] = self.tally(step.optimum, count).totals_mbps
                 known |= {"links": on_device(step.pairs * step.cus), "illegal_links": illegal}
-            cells, fallback = self.cells(step.radio), step.radio.fallback
+            cells, rules = self.cells(step.radio), step.radio.rules
             self._tallies[step] = Tally(
-                *sum_chosen(cells, cu, known, on_device(count), step.scheme, fallback)
+                *sum_chosen(cells, cu, known, on_device(count), step.scheme, rules)
             )
         return self._tallies[step]

@@ -17,7 +17,7 @@ from mutsic_jax.power.plan import Plan
 from mutsic_jax.power.policy_scheme import PolicyScheme
 from mutsic_jax.power.scheme import Scheme
 from mutsic_jax.power.vectorise import link_shape, over_links
-from mutsic_jax.problem.choices import Fallback
+from mutsic_jax.problem.choices import LinkRules
 from mutsic_jax.problem.link import Link
 from mutsic_jax.problem.shapes import AnyArray
 
@@ -28,13 +28,13 @@ def table_entry(scheme: Scheme, plan: Plan) -> Array:
 
 
 def rate_tables(
-    cells: Annotated[Link, "#D #K #N"], schemes: Sequence[Scheme], fallback: Fallback
+    cells: Annotated[Link, "#D #K #N"], schemes: Sequence[Scheme], rules: LinkRules
 ) -> list[Annotated[Array, "D K N"]]:
     """Each scheme's `table_entry` for every link."""
 
     def rates(link: Link) -> list[Array]:
         budget = link_budget(link)
-        return [table_entry(s, s.decide(link, budget, fallback, bulk=True)) for s in schemes]
+        return [table_entry(s, s.decide(link, budget, rules, bulk=True)) for s in schemes]
 
     return over_links(rates, cells)
 

@@ -17,7 +17,7 @@ from mutsic_jax.power.plan import to_allocation
 from mutsic_jax.power.scheme import Scheme
 from mutsic_jax.power.vectorise import link_shape
 from mutsic_jax.problem.allocation import REPORTED_AS, Allocation
-from mutsic_jax.problem.choices import Fallback
+from mutsic_jax.problem.choices import LinkRules
 from mutsic_jax.problem.link import Link
 from mutsic_jax.xla.programs import is_small_job, program
 
@@ -75,19 +75,18 @@ def in_blocks(
         return jax.tree.map(lambda *parts: np.concatenate(parts)[:count].reshape(shape), *blocks)
 
 
-@program("scheme", "fallback")
-def _solve(link: Link, scheme: Scheme, fallback: Fallback) -> tuple[Allocation, Array, Array]:
+@program("scheme", "rules")
+def _solve(link: Link, scheme: Scheme, rules: LinkRules) -> tuple[Allocation, Array, Array]:
     budget = link_budget(link)
-    plan = scheme.decide(link, budget, fallback)
+    plan = scheme.decide(link, budget, rules)
     return to_allocation(link, budget, plan), headroom(budget, plan), table_entry(scheme, plan)
 
 
-def _solved(link: Link, scheme: Scheme, fallback: Fallback, job_links: int | None = None) -> Any:
+def _solved(link: Link, scheme: Scheme, rules: LinkRules, job_links: int | None = None) -> Any:
     """Leaves out what the scheme ignores, so that those settings compile nothing anew."""
     unset = dict.fromkeys(Link._field_defaults.keys() & scheme.ignores)
     link = link._replace(h_d=np.broadcast_to(link.h_d, link_shape(link)), **unset)
-    fallback = "infeasible" if "fallback" in scheme.ignores else fallback
-    return in_blocks(_solve, link, scheme, fallback, job_links=job_links)
+    return in_blocks(_solve, link, scheme, rules.without(scheme.ignores), job_links=job_links)
 
 
 def audited(allocation: Allocation, headroom_ratio: NDArray[np.float64]) -> Solution:
@@ -98,12 +97,12 @@ def audited(allocation: Allocation, headroom_ratio: NDArray[np.float64]) -> Solu
 
 
 def solve_links(
-    link: Link, scheme: Scheme, fallback: Fallback, job_links: int | None = None
+    link: Link, scheme: Scheme, rules: LinkRules, job_links: int | None = None
 ) -> Solution:
     """A scheme's answer for every link."""
-    return audited(*_solved(link, scheme, fallback, job_links)[:2])
+    return audited(*_solved(link, scheme, rules, job_links)[:2])
 
 
-def small_table(link: Link, scheme: Scheme, fallback: Fallback) -> NDArray[np.float64]:
+def small_table(link: Link, scheme: Scheme, rules: LinkRules) -> NDArray[np.float64]:
     """A rate table from the program that `solve_links` needs anyway, whatever the cell's size."""
-    return _solved(link, scheme, fallback)[2]
+    return _solved(link, scheme, rules)[2]

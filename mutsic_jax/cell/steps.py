@@ -8,7 +8,7 @@ from typing import NamedTuple
 from mutsic_jax.power.policy_scheme import PolicyScheme
 from mutsic_jax.power.scheme import Scheme
 from mutsic_jax.power.schemes import scheme_named
-from mutsic_jax.problem.choices import Fallback, Rule
+from mutsic_jax.problem.choices import LinkRules, Rule
 from mutsic_jax.problem.link import Link
 from mutsic_jax.settings.scenario import Scenario
 
@@ -22,11 +22,11 @@ class Radio(NamedTuple):
 
     names: tuple[str, ...]
     values: tuple[float | None, ...]
-    fallback: Fallback
+    rules: LinkRules
 
 
 def felt_radio(
-    fields: Mapping[str, float | None], fallback: Fallback, schemes: Sequence[Scheme]
+    fields: Mapping[str, float | None], rules: LinkRules, schemes: Sequence[Scheme]
 ) -> Radio:
     """The part of the settings on which these schemes depend."""
     ignored = set.intersection(*(set(scheme.ignores) for scheme in schemes))
@@ -34,7 +34,7 @@ def felt_radio(
         Link._field_defaults.get(name, 0.0) if name in ignored else value
         for name, value in fields.items()
     )
-    return Radio(tuple(fields), values, "infeasible" if "fallback" in ignored else fallback)
+    return Radio(tuple(fields), values, rules.without(ignored))
 
 
 @dataclass(frozen=True)
@@ -85,12 +85,12 @@ def plan_steps(
         )
         return Step(
             scheme,
-            felt_radio(fields, scenario.fallback, [scheme]),
+            felt_radio(fields, scenario.link_rules, [scheme]),
             rule,
             scenario.pairs,
             scenario.cus,
             family,
-            felt_radio(fields, scenario.fallback, family),
+            felt_radio(fields, scenario.link_rules, family),
             step(listed[scheme.baseline], rule) if scheme.baseline in listed else None,
             step(optima[scheme], "optimal") if isinstance(scheme, PolicyScheme) else None,
         )

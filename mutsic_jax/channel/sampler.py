@@ -75,11 +75,22 @@ def sample_gains(
     return jax.vmap(one, out_axes=-1)(stream.realization)
 
 
+def _with_return_gains(sampler: Sampler, key: Array, settings: SamplerSettings) -> Gains:
+    """Zeros for what the sampler of one-way pairs leaves as None."""
+    gains = sampler(key, settings)
+    if not isinstance(gains, Gains):
+        return gains
+    zeros = {"h_b_d2": jnp.zeros(settings.pairs), "h_d1_u": jnp.zeros(settings[:2])}
+    return gains._replace(**{name: v for name, v in zeros.items() if getattr(gains, name) is None})
+
+
 def prepared_sampler(sampler: Sampler | None, study: Study) -> Sampler | None:
     """The sampler, checked, and known to every cache by what it computes at this moment."""
     if sampler is None:
         return None
     _refuse_unused_settings(study.scenario, study.sweep)
+    if all(point.traffic == "one_way" for point in study.points()):
+        sampler = partial(_with_return_gains, sampler)
 
     def one_cell(size: tuple[int, int], inputs: tuple[Array, ChannelNumbers]) -> Gains:
         return sample_gains(sampler, open_stream(inputs[0], 1), *size, inputs[1], jnp.float64)

@@ -23,7 +23,7 @@ from mutsic_jax.cli.app import (
     start_engine,
 )
 from mutsic_jax.errors import SettingError
-from mutsic_jax.problem.choices import PAPER_SCHEMES, Duplex, Sic
+from mutsic_jax.problem.choices import PAPER_SCHEMES, Duplex, ExplainedName, Sic
 from mutsic_jax.settings.radio import RadioSettings
 from mutsic_jax.settings.scenario import CellSettings, ScoreSettings
 
@@ -131,17 +131,19 @@ def explain(
     /,
     *,
     row: Whole = 0,
+    scheme: ExplainedName = "fd_sic",
     plot: Annotated[Path | None, Parameter(alias="--out")] = None,
     rename: Rename = (),
     encoding: Encoding = None,
     json: Json = False,
     settings: Annotated[RadioSettings | None, SETTINGS] = None,
 ) -> None:
-    """Show how FD-SIC is solved for one link: its tests, candidates and winner.
+    """Show how one link is solved: its tests, candidates and winner.
 
     Args:
         links: As for solve.
         row: Which link, counted from 0.
+        scheme: The scheme whose steps are shown.
         plot: A .png, .pdf or .svg file for the feasible region.
     """
     check_optional_output(plot, PICTURES)
@@ -149,7 +151,12 @@ def explain(
     from mutsic_jax.cli.views import show_explanation
 
     result = mutsic_jax.explain(
-        links, scenario_of(settings), row=row, rename=assignments("map", rename), encoding=encoding
+        links,
+        scenario_of(settings),
+        row=row,
+        scheme=scheme,
+        rename=assignments("map", rename),
+        encoding=encoding,
     )
     if plot is not None:
         from mutsic_jax.plots.style import TALL_SIZE_IN, panels
@@ -182,7 +189,8 @@ def score(
         cells: As for allocate.
         answers: A table or array file with pair, cu, p1_w, p2_w, and perhaps pu_w and realization.
         duplex: Whether the devices send at once or in turn.
-        sic: What the receivers may cancel: nothing, or what the paper's conditions allow.
+        sic: What the receivers may cancel: nothing, what the paper's conditions allow, or what
+            they can decode.
         map_answers: As --map, for the answers.
     """
     start_engine()

@@ -1,12 +1,13 @@
 """Each command's result, as tables or as JSON."""
 
 import json
+from collections import Counter
 from collections.abc import Iterable, Mapping, Sequence
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
-from mutsic_jax.analysis.explanation import Explanation
+from mutsic_jax.analysis.explanation import Candidate, Explanation
 from mutsic_jax.analysis.score import Score
 from mutsic_jax.cell.display import link_table
 from mutsic_jax.cell.pairing import CellAllocation
@@ -199,36 +200,72 @@ def show_explanation(result: Explanation, as_json: bool) -> None:
                 "rate_bps": float(result.allocation.rate),
                 "sic_headroom_db": result.sic_headroom_db,
                 "winner": winner and winner._asdict(),
+                "slot2_winner": result.slot2_winner and result.slot2_winner._asdict(),
+                "scheme": result.scheme,
                 "options": options,
             }
         )
         return
+    if result.scheme == "fd_sic":
+        _print_steps(result)
+    else:
+        _print_choices(result)
+    if winner is None:
+        print(f"Infeasible: {result.why_infeasible}.")
+        return
+    for won in result.winners:
+        print(
+            f"Winner: {result.mode} at {won.name}, {won.rate_bps / 1e6:.6f} Mbit/s, "
+            f"bound by {', '.join(won.binding)}."
+        )
+    if result.allocation.uses_sic:
+        print(
+            f"Decoding headroom of the worst cancellation step: {result.sic_headroom_db:+.1f} dB."
+        )
+
+
+_POINT_HEADER = ("P1 dBm", "P2 dBm", "Pu dBm", "Mbit/s")
+
+
+def _point_cells(point: Candidate) -> list[str]:
+    return [*map(dbm, (point.p1_w, point.p2_w, point.pu_w)), f"{point.rate_bps / 1e6:.6f}"]
+
+
+def _print_steps(result: Explanation) -> None:
     for mode, (conditions, candidates) in result.options.items():
         tests = (
-            [c.name, "pass" if c.passed else "FAIL", f"{c.margin_db:+.2f}"] for c in conditions
+            [c.name, "pass" if c.passed else "FAIL", number(c.margin_db, "+.2f")]
+            for c in conditions
         )
         _print_table(f"{mode}: condition tests", ["test", "result", "by dB"], tests, 2)
         points = (
             [
                 c.name,
-                "winner" if c is winner else "clipped" if c.clipped else "",
+                "winner" if c is result.winner else "clipped" if c.clipped else "",
                 ", ".join(c.binding),
-                *map(dbm, (c.p1_w, c.p2_w, c.pu_w)),
-                f"{c.rate_bps / 1e6:.6f}",
+                *_point_cells(c),
             ]
             for c in candidates
         )
         if candidates:
-            header = ["point", "", "binding", "P1 dBm", "P2 dBm", "Pu dBm", "Mbit/s"]
-            _print_table(f"{mode}: candidates", header, points, 3)
-    if winner is None:
-        print("Infeasible: the CU cannot reach its rate even alone.")
-        return
-    print(
-        f"Winner: {result.mode} at {winner.name}, {winner.rate_bps / 1e6:.6f} Mbit/s, "
-        f"bound by {', '.join(winner.binding)}."
+            _print_table(f"{mode}: candidates", ["point", "", "binding", *_POINT_HEADER], points, 3)
+
+
+def _print_choices(result: Explanation) -> None:
+    """A row for each choice that is possible, then each test that rules some out."""
+    best = [(mode, c) for mode, option in result.options.items() for c in option.candidates]
+    rows = (
+        [mode, "winner" if any(c is won for won in result.winners) else "", *_point_cells(c)]
+        for mode, c in best
     )
-    if result.allocation.uses_sic:
-        print(
-            f"Decoding headroom of the worst cancellation step: {result.sic_headroom_db:+.1f} dB."
-        )
+    if best:
+        _print_table("The best point of each choice", ["choice", "", *_POINT_HEADER], rows, 2)
+    failed = Counter(
+        (test.name, number(test.margin_db, "+.2f"))
+        for option in result.options.values()
+        for test in option.conditions
+        if not test.passed
+    )
+    if failed:
+        tests = ([*test, str(count)] for test, count in failed.items())
+        _print_table("Tests that fail", ["test", "by dB", "choices ruled out"], tests)

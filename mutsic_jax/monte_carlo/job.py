@@ -34,9 +34,13 @@ class Job(NamedTuple):
 
 def schemes_of(study: Study) -> tuple[Scheme, ...]:
     """The study's schemes, and its policies as they are now."""
+    for cancellers in study.sweep.get("cancellers", [study.scenario.cancellers]):
+        study.check_cancellers(cancellers)
     has_policy = not all(isinstance(choice, str) for choice in study.schemes)
     points = study.points() if has_policy else []
-    uses = {use_of(point.link_fields(), (point.pairs, point.cus)) for point in points}
+    uses = {
+        use_of(point.link_fields(), point.traffic, (point.pairs, point.cus)) for point in points
+    }
     return resolve_schemes(study.schemes, list(uses))
 
 

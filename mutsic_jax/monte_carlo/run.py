@@ -39,7 +39,7 @@ def _tasks(job: Job, ledger: Ledger) -> Iterator[Task]:
 
     def shared_work(scenario: Scenario) -> list[str]:
         fields = scenario.link_fields()
-        return [repr(felt_radio(fields, scenario.fallback, [scheme])) for scheme in schemes]
+        return [repr(felt_radio(fields, scenario.link_rules, [scheme])) for scheme in schemes]
 
     numbers = itertools.count()
     for group in sharing.values():

@@ -60,7 +60,7 @@ def _to_keep(
         cu = batch.match(step).cu
         link = chosen_links(jax.tree.map(np.asarray, batch.cells(step.radio)), cu)
         job_links = study.realizations * step.pairs
-        solution = solve_links(link, step.scheme, step.radio.fallback, job_links)
+        solution = solve_links(link, step.scheme, step.radio.rules, job_links)
         values = pair_values(cu, only_where(cu != UNSERVED, solution).allocation)
         kept |= {name: array[: step.pairs] for name, array in values.items()}
     return kept

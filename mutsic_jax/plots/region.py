@@ -1,80 +1,81 @@
 """The feasible region of one link in (P1, P2), with rate contours and the solver's candidates."""
 
+import textwrap
 from collections import defaultdict
+from collections.abc import Iterator
+from typing import Any
 
 import numpy as np
+from matplotlib import colormaps
 from matplotlib.axes import Axes
+from numpy.typing import NDArray
 
-from mutsic_jax.analysis.explanation import Explanation, survey
+from mutsic_jax.analysis.explain_fd_sic import survey
+from mutsic_jax.analysis.explanation import Candidate, Explanation, rated_at
+from mutsic_jax.plots.slots import slot_rates
 from mutsic_jax.plots.style import (
     SMALL_PT,
     TALL_SIZE_IN,
     axes_or_new,
     finish,
     legend_below,
+    mark_points,
     set_title,
+    w_to_dbm,
 )
 from mutsic_jax.problem.allocation import Mode
+from mutsic_jax.problem.units import dbm_to_w
 
 _GRID = 400
+_GREY = "#BBBBBB"
 _SHADES = {
     Mode.SIC_M2_FIRST: ("#56B4E9", "SIC, m2 first"),
     Mode.SIC_M1_FIRST: ("#E69F00", "SIC, m1 first"),
-    Mode.NO_SIC: ("#BBBBBB", "No SIC"),
+    Mode.NO_SIC: (_GREY, "No SIC"),
 }
+_SHOWN_CHOICES = 4  # the best points of the others would only stretch the frame
+
+Grid = NDArray[np.float64]
+# Where it is positive, its colour and label, and the rate in bit/s.
+Area = tuple[Grid, Any, str, Grid]
 
 
-def _dbm(power_w: float | np.ndarray) -> np.ndarray:
-    return 10 * np.log10(np.maximum(power_w, 1e-300)) + 30
-
-
-def feasible_region(explanation: Explanation, ax: Axes | None = None) -> Axes:
-    """Shades where some CU power is legal: under SIC if that won, otherwise without it.
-
-    The axes are in dBm, so a silent device's point is drawn at the lower end of its axis.
-    """
-    ax, link, winner = axes_or_new(ax, TALL_SIZE_IN), explanation.link, explanation.winner
-    finish(ax, "P1 (dBm)", "P2 (dBm)", grid=False)
-    top = np.maximum(_dbm(np.array([link.p1_max, link.p2_max])), -100)
-    if winner is None:
-        shortfall_db = -explanation.options["no_sic"].conditions[0].margin_db
-        text = f"No legal powers:\neven alone, the CU is\n{shortfall_db:.1f} dB short of its rate"
-        ax.text(0.5, 0.5, text, transform=ax.transAxes, ha="center", va="center", fontsize=SMALL_PT)
-        ax.set(xlim=(top[0] - 40, top[0]), ylim=(top[1] - 40, top[1]))
-        set_title(ax, "Infeasible")
-        return ax
-
+def _modes_of_fd_sic(explanation: Explanation) -> list[Mode]:
     orders = (
         [Mode.NO_SIC] if explanation.mode == "no_sic" else [Mode.SIC_M2_FIRST, Mode.SIC_M1_FIRST]
     )
-    modes = [mode for mode in orders if explanation.options[mode.label].candidates]
-    shown = [
-        c for mode in modes for c in explanation.options[mode.label].candidates if not c.clipped
-    ]
-    places = _dbm(np.array([(c.p1_w, c.p2_w) for c in shown]))
-    places = np.where(places > top - 150, places, np.nan)  # the rest are silent
-    low = np.nanmin([*places, top], axis=0) - 15
-    high = np.minimum(top, np.nanmax([*places, low], axis=0) + 15)
-    places = np.where(np.isnan(places), low, places)
-    x_dbm, y_dbm = np.meshgrid(*np.linspace(low, high, _GRID).T)
+    return [mode for mode in orders if explanation.options[mode.label].candidates]
 
-    for mode in modes:
-        slack_db, rate_bps = survey(link, mode, 10 ** (x_dbm / 10 - 3), 10 ** (y_dbm / 10 - 3))
-        color, label = _SHADES[mode]
-        ax.fill([], [], color=color, alpha=0.6, label=label)
-        if slack_db.max() > 0:
-            ax.contourf(x_dbm, y_dbm, slack_db, [0, np.inf], colors=[color], alpha=0.6)
-    contours = ax.contour(x_dbm, y_dbm, rate_bps / 1e6, 7, colors="0.45", linewidths=0.5)
-    ax.clabel(contours, fontsize=SMALL_PT - 1, fmt="%g")
-    ax.plot([], [], color="0.45", linewidth=0.5, label="Rate (Mbit/s)")
 
+def _shown(explanation: Explanation) -> list[Candidate]:
+    if explanation.scheme == "fd_sic":
+        options = (explanation.options[mode.label] for mode in _modes_of_fd_sic(explanation))
+        return [c for option in options for c in option.candidates if not c.clipped]
+    best = (c for option in explanation.options.values() for c in option.candidates)
+    distinct = {round(c.rate_bps): c for c in (*best, *explanation.winners)}
+    return [distinct[rate] for rate in sorted(distinct)[-_SHOWN_CHOICES:]]
+
+
+def _areas(explanation: Explanation, p1_w: Grid, p2_w: Grid) -> Iterator[Area]:
+    if explanation.scheme == "fd_sic":
+        for mode in _modes_of_fd_sic(explanation):
+            slack_db, rate_bps = survey(explanation.link, mode, p1_w, p2_w)
+            yield slack_db, *_SHADES[mode], rate_bps
+        return
+    rated = rated_at(explanation, p1_w, p2_w)
+    rate_bps = np.where(rated.legal, rated.rate, np.nan)
+    palette = [color for color in colormaps["tab20"](range(20)) if np.ptp(color[:3]) > 0]
+    for index, value in enumerate(np.unique(rated.mode[rated.legal])):
+        color = _GREY if value == Mode.NO_SIC else palette[(2 * index + index // 9) % len(palette)]
+        yield (rated.legal & (rated.mode == value)) - 0.5, color, Mode(value).label, rate_bps
+
+
+def _name_points(ax: Axes, named: list[tuple[str, Grid]], low: Grid, high: Grid) -> None:
     names: dict[tuple[float, ...], list[str]] = defaultdict(list)
-    for candidate, place in zip(shown, places, strict=True):
-        if candidate not in explanation.options[explanation.mode].candidates:
-            continue  # the losing order's points go unnamed, since the two orders share names
+    for name, place in named:
         # Points closer than a twentieth of the frame share one label.
         near = [other for other in names if (abs(place - other) < (high - low) / 20).all()]
-        names[near[0] if near else tuple(place)].append(candidate.name)
+        names[near[0] if near else tuple(place)].append(name)
     for (x, y), here in names.items():
         right = x > (low[0] + high[0]) / 2
         ax.annotate(
@@ -85,17 +86,53 @@ def feasible_region(explanation: Explanation, ax: Axes | None = None) -> Axes:
             ha="right" if right else "left",
             fontsize=SMALL_PT,
         )
-    ax.plot(*places.T, "ko", markersize=3, clip_on=False, label="Candidate")
-    best = places[shown.index(winner)]
-    ax.plot(
-        *best,
-        "*",
-        color="#D55E00",
-        markeredgecolor="k",
-        markersize=10,
-        clip_on=False,
-        label="Winner",
-    )
+
+
+def feasible_region(explanation: Explanation, ax: Axes | None = None) -> Axes:
+    """Shades the powers of d1 and d2 at which some CU power is legal.
+
+    For FD-SIC that is under SIC if that won, and otherwise without it. For `fd_decodable` the
+    colour is the best choice of who cancels. The axes are in dBm, so a silent device's point is
+    drawn at the lower end of its axis. Where one device sends at a time, it draws the rate against
+    that device's power instead.
+    """
+    ax, link, winner = axes_or_new(ax, TALL_SIZE_IN), explanation.link, explanation.winner
+    finish(ax, "P1 (dBm)", "P2 (dBm)", grid=False)
+    top = np.maximum(w_to_dbm(np.array([link.p1_max, link.p2_max])), -100)
+    if winner is None:
+        text = f"No legal powers:\n{textwrap.fill(str(explanation.why_infeasible), 24)}"
+        ax.text(0.5, 0.5, text, transform=ax.transAxes, ha="center", va="center", fontsize=SMALL_PT)
+        ax.set(xlim=(top[0] - 40, top[0]), ylim=(top[1] - 40, top[1]))
+        set_title(ax, "Infeasible")
+        return ax
+    if not explanation.allocation.full_duplex:
+        return slot_rates(explanation, ax)
+
+    shown = _shown(explanation)
+    places = w_to_dbm(np.array([(c.p1_w, c.p2_w) for c in shown]))
+    places = np.where(places > top - 150, places, np.nan)  # the rest are silent
+    low = np.nanmin([*places, top], axis=0) - 15
+    high = np.minimum(top, np.nanmax([*places, low], axis=0) + 15)
+    places = np.where(np.isnan(places), low, places)
+    x_dbm, y_dbm = np.meshgrid(*np.linspace(low, high, _GRID).T)
+
+    areas = list(_areas(explanation, dbm_to_w(x_dbm), dbm_to_w(y_dbm)))
+    for inside, color, label, _ in areas:
+        ax.fill([], [], color=color, alpha=0.6, label=label)
+        if inside.max() > 0:
+            ax.contourf(x_dbm, y_dbm, inside, [0, np.inf], colors=[color], alpha=0.6)
+    if areas:  # least rates can leave too little for the grid to find
+        contours = ax.contour(x_dbm, y_dbm, areas[-1][3] / 1e6, 7, colors="0.45", linewidths=0.5)
+        ax.clabel(contours, fontsize=SMALL_PT - 1, fmt="%g")
+        ax.plot([], [], color="0.45", linewidth=0.5, label="Rate (Mbit/s)")
+
+    is_paper = explanation.scheme == "fd_sic"
+    if is_paper:  # the losing order's points go unnamed, since the two orders share names
+        own = explanation.options[explanation.mode].candidates
+        named = [(c.name, place) for c, place in zip(shown, places, strict=True) if c in own]
+        _name_points(ax, named, low, high)
+    best = places[[shown.index(winner)]]
+    mark_points(ax, places, best, "Candidate" if is_paper else "Best of a choice")
     pad = (high - low) * 0.09
     if (top < high + pad).any():
         frame = [low[0], top[0], top[0]], [top[1], top[1], low[1]]
@@ -103,6 +140,7 @@ def feasible_region(explanation: Explanation, ax: Axes | None = None) -> Axes:
     ax.set(
         xlim=(low[0] - pad[0] / 2, high[0] + pad[0]), ylim=(low[1] - pad[1] / 2, high[1] + pad[1])
     )
-    legend_below(ax)
-    set_title(ax, f"{explanation.mode}: {winner.rate_bps / 1e6:.3g} Mbit/s at {winner.name}")
+    legend_below(ax, 3 if is_paper else 2)
+    where = f" at {winner.name}" if is_paper else ""
+    set_title(ax, f"{explanation.mode}: {winner.rate_bps / 1e6:.3g} Mbit/s{where}")
     return ax

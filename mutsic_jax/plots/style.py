@@ -3,6 +3,7 @@
 from collections.abc import Callable, Iterable, Sequence
 from typing import Any
 
+import numpy as np
 import xarray as xr
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
@@ -92,11 +93,23 @@ def set_title(ax: Axes, title: str) -> None:
     ax.set_title(title, fontsize=FONT_PT, parse_math=False)
 
 
-def legend_below(ax: Axes) -> None:
+def w_to_dbm(power_w: Any) -> Any:
+    """Silence is far below any axis, and finite."""
+    return 10 * np.log10(np.maximum(power_w, 1e-300)) + 30
+
+
+def mark_points(ax: Axes, candidates: Any, winners: Any, label: str) -> None:
+    """Dots and stars, from arrays with a row for each point."""
+    ax.plot(*candidates.T, "ko", markersize=3, clip_on=False, label=label)
+    star: dict[str, Any] = {"color": "#D55E00", "markeredgecolor": "k", "markersize": 10}
+    ax.plot(*winners.T, "*", **star, clip_on=False, label="Winner")
+
+
+def legend_below(ax: Axes, columns: int = 3) -> None:
     """A legend under the axes, where it hides nothing."""
     ax.legend(
         fontsize=SMALL_PT,
-        ncols=3,
+        ncols=columns,
         loc="upper center",
         bbox_to_anchor=(0.45, -0.17),
         columnspacing=1,

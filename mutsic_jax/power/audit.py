@@ -4,6 +4,8 @@ A PMC asks only that a cancelled message be the strongest. To be decoded, its SI
 receiver, noise included, must also reach the SINR that its rate needs.
 """
 
+from functools import partial
+
 import jax.numpy as jnp
 from jax import Array
 
@@ -11,35 +13,41 @@ from mutsic_jax.power.budget import Budget
 from mutsic_jax.power.geometry import disturbances
 from mutsic_jax.power.numerics import huge, ratio
 from mutsic_jax.power.plan import Plan
-from mutsic_jax.problem.allocation import Mode
+from mutsic_jax.problem.allocation import Choice
 from mutsic_jax.xla.fusion import fusible_divide
 from mutsic_jax.xla.tracing import traced_once
-from mutsic_jax.xla.vector_math import smallest
+from mutsic_jax.xla.vector_math import largest, smallest
+
+# A step that lies on its constraint decodes, though rounding or `evaluate`'s tolerance may leave it
+# this far short.
+LEAST_HEADROOM = 1 - 2e-5
 
 
-@traced_once()
-def _while_d1_sends(budget: Budget, x: Array, y: Array, z: Array, m2_gone: Array) -> Array:
+@traced_once("holds_rates")
+def _while_d1_sends(
+    budget: Budget, cancels: Choice, x: Array, y: Array, z: Array, *, holds_rates: bool
+) -> Array:
     """The headroom of the two steps that m1 involves: the BS decodes it, and d2 decodes the CU."""
-    residual = 0.0 if budget.residual is None else budget.residual
-    _, noise = disturbances(budget, budget.residual, x, y, z)
-    m2_at_bs = jnp.where(m2_gone, residual, 1.0) * budget.d2_at_bs * y
+    _, noise = disturbances(budget, budget.left_of(cancels.d2), x, y, z)
+    m2_at_bs = budget.left_of(cancels.m2_first) * budget.d2_at_bs * y
     # The SINR of m1 at the BS over that at d2. The sender's power divides out.
     m1 = ratio(budget.d1_at_bs * noise, budget.d1_at_d2 * (1 + budget.cu_at_bs * z + m2_at_bs))
+    if holds_rates:  # m1 is then slowed until the BS has its margin
+        m1 = largest(m1, budget.margin)
     cu_sinr = fusible_divide(budget.cu_at_d2 * z, 1 + budget.d1_at_d2 * x + budget.d2_at_d2 * y)
-    return smallest(m1, ratio(cu_sinr, budget.cu_target))
+    cu = ratio(cu_sinr, budget.cu_target)
+    no_step = huge(cu)
+    return smallest(
+        jnp.where(cancels.m1, m1, no_step),
+        jnp.where(cancels.d2 & (budget.cu_target > 0), cu, no_step),
+    )
 
 
 def headroom(budget: Budget, plan: Plan) -> Array:
     """The worst cancellation step's SINR over the SINR that it needs; huge if there is no step."""
-    mode, both = plan.mode, plan.full_duplex
-    x, y = plan.x, plan.y
-    first = _while_d1_sends(
-        budget, x, jnp.where(both, y, 0.0), plan.z1, mode == Mode.SIC_M2_FIRST.value
-    )
-    second = _while_d1_sends(
-        budget.swapped(), y, jnp.where(both, x, 0.0), plan.z2, mode == Mode.SIC_M1_FIRST.value
-    )
+    x, y, turns, cancels = plan.x, plan.y, plan.takes_turns, plan.cancels
+    steps = partial(_while_d1_sends, holds_rates=plan.decodable is not None)
     return smallest(
-        jnp.where(plan.sic_in_slot1, first, huge(first)),
-        jnp.where(plan.sic_in_slot2, second, huge(first)),
+        steps(budget, cancels, x, jnp.where(turns, 0.0, y), plan.z1),
+        steps(budget.swapped(), cancels.swapped(), y, jnp.where(turns, 0.0, x), plan.z2),
     )

@@ -13,7 +13,7 @@ import jax
 import jax.numpy as jnp
 from jax import Array
 
-from mutsic_jax.power.numerics import huge, ratio
+from mutsic_jax.power.numerics import huge, ratio, rounding
 from mutsic_jax.problem.link import Link
 from mutsic_jax.problem.shapes import AnyArray
 from mutsic_jax.xla.vector_math import smallest
@@ -30,6 +30,8 @@ class Budget(NamedTuple):
         z_min: The least CU power that reaches it without interference; the paper's P_u,m.
         margin: The linear SIC margin.
         residual: The linear SIC residual, or None for perfect cancellation.
+        least_at_d1, least_at_d2: The SINRs that the pair's least rates need. Both are None if it
+            has none.
     """
 
     d1_at_d2: Array
@@ -45,6 +47,8 @@ class Budget(NamedTuple):
     z_min: Array
     margin: Array | float
     residual: Array | None
+    least_at_d1: Array | None = None
+    least_at_d2: Array | None = None
 
     @property
     def feasible(self) -> Array:
@@ -62,7 +66,30 @@ class Budget(NamedTuple):
             d2_at_bs=self.d1_at_bs,
             cu_at_d1=self.cu_at_d2,
             cu_at_d2=self.cu_at_d1,
+            least_at_d1=self.least_at_d2,
+            least_at_d2=self.least_at_d1,
         )
+
+    def in_slot(self) -> "Budget":
+        """The link in d1's half of the time, which must carry twice the least rate at d2."""
+        if self.least_at_d2 is None:
+            return self
+        least = smallest(self.least_at_d2, huge(self.least_at_d2))
+        return self._replace(
+            least_at_d1=jnp.zeros((), least.dtype), least_at_d2=least * (least + 2)
+        )
+
+    def left_of(self, cancelled: Array | bool) -> Array:
+        """The share of a message that still interferes."""
+        residual = jnp.zeros((), self.z_min.dtype) if self.residual is None else self.residual
+        return jnp.where(cancelled, residual, 1.0)
+
+    def is_met_by(self, sinr_d1: Array | float, sinr_d2: Array) -> Array | bool:
+        """Whether these SINRs give the least rates. A point that is solved for them passes."""
+        if self.least_at_d1 is None or self.least_at_d2 is None:
+            return True
+        share = 1 - rounding(sinr_d2)
+        return (sinr_d1 >= share * self.least_at_d1) & (sinr_d2 >= share * self.least_at_d2)
 
 
 def as_floats(values: Sequence[AnyArray]) -> list[Any]:
@@ -76,9 +103,14 @@ def as_floats(values: Sequence[AnyArray]) -> list[Any]:
 def link_budget(link: Link) -> Budget:
     """Normalises a link whose fields share one floating type."""
     d1, d2, cu = link.p1_max / link.noise, link.p2_max / link.noise, link.pu_max / link.noise
-    # No link reaches a target past huge squared; the cap only keeps the exponential finite.
-    nats = smallest(link.cu_rate_min / link.bandwidth * math.log(2), 2 * math.log(huge(cu)))
-    cu_target = jnp.expm1(nats)
+
+    def sinr_for(rate: Array | None) -> Array:
+        nats = (0.0 if rate is None else rate) / link.bandwidth * math.log(2)
+        # No link reaches a target past huge squared; the cap only keeps the exponential finite.
+        return jnp.expm1(smallest(nats, 2 * math.log(huge(cu))))
+
+    cu_target = sinr_for(link.cu_rate_min)
+    has_least = link.rate_d1_min is not None or link.rate_d2_min is not None
     margin_db, residual_db = link.sic_margin_db, link.sic_residual_db
     return Budget(
         d1_at_d2=d1 * link.h_d,
@@ -94,4 +126,6 @@ def link_budget(link: Link) -> Budget:
         z_min=smallest(ratio(cu_target, cu * link.h_b_u), 2.0),  # anything past 1 is infeasible
         margin=1.0 if margin_db is None else jnp.exp(margin_db * _NEPERS_PER_DB),
         residual=None if residual_db is None else jnp.exp(residual_db * _NEPERS_PER_DB),
+        least_at_d1=sinr_for(link.rate_d1_min) if has_least else None,
+        least_at_d2=sinr_for(link.rate_d2_min) if has_least else None,
     )

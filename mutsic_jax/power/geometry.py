@@ -5,9 +5,9 @@ boundary. A boundary point is named by its slope r = y / x: it is x = 1 / w, y =
 reach w is the highest of a few lines in r, one for each face.
 """
 
-from collections.abc import Collection, Iterable
+from collections.abc import Callable, Collection, Iterable
 from functools import reduce
-from typing import NamedTuple
+from typing import NamedTuple, TypeVar
 
 import jax.numpy as jnp
 from jax import Array
@@ -29,20 +29,25 @@ class Plane(NamedTuple):
         """The form's value."""
         return jnp.asarray(self.per_x * x + self.per_y * y)
 
+    def times(self, weight: Array | float) -> "Plane":
+        """A multiple of this plane."""
+        return Plane(weight * self.per_x, weight * self.per_y)
+
     def plus(self, weight: Array | float, other: "Plane") -> "Plane":
         """This plane plus a multiple of another."""
         return Plane(self.per_x + weight * other.per_x, self.per_y + weight * other.per_y)
 
 
+IMPOSSIBLE = -0.5  # a merit below every true one, whose logarithm is still finite
 SIDE_1 = Plane(1.0, 0.0)
 SIDE_2 = Plane(0.0, 1.0)
 
 
-class Peak(NamedTuple):
-    """The rate's local maximum on a face.
+class Piece(NamedTuple):
+    """A flat part of the boundary. As a candidate, it stands for the rate's peak there.
 
     Attributes:
-        face: The plane that equals 1 on the face.
+        face: The plane that equals 1 on it.
         floor: The plane that gives z there.
     """
 
@@ -50,8 +55,20 @@ class Peak(NamedTuple):
     floor: Plane
 
 
+class Sinrs(NamedTuple):
+    """Two SINRs along a piece: r / (a + b r) for d2's message, and 1 / (c + d r) for d1's."""
+
+    m2: Plane
+    m1: Plane
+
+    def peak_slope(self) -> Array:
+        """Where the rate peaks, or 0 if it does not."""
+        return quadratic_root(*map(jnp.asarray, (*self.m2, *self.m1)))
+
+
 # A boundary point that may be optimal: a slope, or a peak whose slope is yet to be found.
-Candidate = Array | Peak
+Peak = TypeVar("Peak", Piece, Sinrs)
+Candidate = Array | Piece
 
 
 class Point(NamedTuple):
@@ -65,6 +82,10 @@ class Point(NamedTuple):
     def swapped(self) -> "Point":
         """The same point with devices 1 and 2 exchanged."""
         return self._replace(x=self.y, y=self.x)
+
+    def only_if(self, possible: Array | bool) -> "Point":
+        """The point, with a merit of `IMPOSSIBLE` where it is not possible."""
+        return self._replace(merit=jnp.where(possible, self.merit, IMPOSSIBLE))
 
 
 class Region(NamedTuple):
@@ -109,11 +130,15 @@ class Region(NamedTuple):
         z = highest_bound(z, *(pmc.at(x, y) for pmc in self.pmcs))
         return Point(x, y, z, merit_of(self.budget, self.leak, x, y, z))
 
+    def _clipped(self, slope: Array) -> Array:
+        if self.slope_range is None:
+            return slope
+        return smallest(largest(slope, self.slope_range[0]), self.slope_range[1])
+
     def _ray(self, candidate: Candidate) -> tuple[Array, Array]:
         """A candidate's slope, clipped so that it is legal, and the reach at that slope."""
-        slope = self.peak_slope(candidate) if isinstance(candidate, Peak) else candidate
-        if self.slope_range is not None:
-            slope = smallest(largest(slope, self.slope_range[0]), self.slope_range[1])
+        slope = self.peak_slope(candidate) if isinstance(candidate, Piece) else candidate
+        slope = self._clipped(slope)
         tops = (face.at(1.0, slope) for face in self.top_faces)
         return slope, highest_bound(largest(slope, 1.0), *tops)
 
@@ -130,25 +155,28 @@ class Region(NamedTuple):
         return self.point(x, slope * x).merit
 
     def best_point(self, candidates: Collection[Candidate]) -> Point:
-        """The argmax over candidates.
-
-        The winner is picked first and then worked out again, so that a gradient passes through one
-        point and one root. Passing through them all takes XLA minutes to compile.
-        """
-        merit, winner = jnp.full_like(self.budget.z_min, -1), jnp.int32(0)
-        for index, candidate in enumerate(candidates):
-            rival = self.merit_at(candidate)
-            merit, winner = select(rival > merit, (rival, index), (merit, winner))
-        slope, peak, at_peak = jnp.zeros_like(merit), None, jnp.bool_(False)
-        for index, candidate in enumerate(candidates):
-            if isinstance(candidate, Peak):
-                peak = candidate if peak is None else select(winner == index, candidate, peak)
-                at_peak |= winner == index
-            else:
-                slope = jnp.where(winner == index, candidate, slope)
-        if peak is not None:
-            slope = jnp.where(at_peak, self.peak_slope(peak), slope)
+        """The argmax over candidates."""
+        slope, merit = best_slope(candidates, self.merit_at, self.peak_slope)
         return self.point_at(slope)._replace(merit=merit)
+
+    def meets_least_rates(self, point: Point) -> Array | bool:
+        """Whether a point gives both directions their least rates."""
+        return self.budget.is_met_by(*sinrs_at(self.budget, self.leak, *point[:3]))
+
+    def with_least_rates(self) -> "Region":
+        """The region less the slopes at which a direction falls short of its least rate.
+
+        If that leaves none, every candidate is clipped to a point that fails `meets_least_rates`.
+        """
+        if self.budget.least_at_d1 is None:
+            return self
+        pieces = [Piece(top, top) for top in self.top_faces]
+        for side in (SIDE_1, SIDE_2):
+            floors = (self.cu_floor(side), *(() if self.leak is None else self.pmcs))
+            pieces += [Piece(side, floor) for floor in floors]
+        m2, m1 = zip(*map(self._sinrs_along, pieces), strict=True)
+        lowest, highest = slopes_for_least_rates(self.budget, m2, m1)
+        return self._replace(slope_range=(self._clipped(lowest), self._clipped(highest)))
 
     def one_way_point(self) -> Point:
         """The point of the outer boundary at which d2 is silent."""
@@ -167,21 +195,62 @@ class Region(NamedTuple):
         """The slope at which the boundary reaches S2, where y = 1: the paper's w5 or w3."""
         return largest(1.0, *(ratio(face.per_x, 1 - face.per_y) for face in self.top_faces))
 
-    def peak_slope(self, peak: Peak) -> Array:
-        """Where a peak lies, or 0 if its face has none."""
-        budget, (face, floor) = self.budget, peak
+    def _sinrs_along(self, piece: Piece) -> Sinrs:
+        budget, (face, floor) = self.budget, piece
         noise1 = face._replace(per_x=face.per_x + budget.d1_at_d1)
         noise2 = face._replace(per_y=face.per_y + budget.d2_at_d2)
         if self.leak is not None:
             noise1 = noise1.plus(self.leak * budget.cu_at_d1, floor)
             noise2 = noise2.plus(self.leak * budget.cu_at_d2, floor)
-        per_signal1, per_signal2 = ratio(1.0, budget.d2_at_d1), ratio(1.0, budget.d1_at_d2)
-        return quadratic_root(
-            a=noise1.per_x * per_signal1,
-            b=noise1.per_y * per_signal1,
-            c=noise2.per_x * per_signal2,
-            d=noise2.per_y * per_signal2,
+        return Sinrs(
+            noise1.times(ratio(1.0, budget.d2_at_d1)), noise2.times(ratio(1.0, budget.d1_at_d2))
         )
+
+    def peak_slope(self, piece: Piece) -> Array:
+        """Where the rate peaks on a piece, or 0 if it does not."""
+        return self._sinrs_along(piece).peak_slope()
+
+
+def best_slope(
+    candidates: Collection[Array | Peak],
+    merit_at: Callable[[Array | Peak], Array],
+    peak_slope: Callable[[Peak], Array],
+) -> tuple[Array, Array]:
+    """The slope and merit of the best candidate; the first of equals.
+
+    The winner is picked first and then worked out again, so that a gradient passes through one
+    point and one root. Passing through them all takes XLA minutes to compile.
+    """
+    merit, *rivals = map(merit_at, candidates)
+    winner = jnp.int32(0)
+    for index, rival in enumerate(rivals, start=1):
+        merit, winner = select(rival > merit, (rival, index), (merit, winner))
+    slope, peak, at_peak = jnp.zeros_like(merit), None, jnp.bool_(False)
+    for index, candidate in enumerate(candidates):
+        if isinstance(candidate, tuple):
+            peak = candidate if peak is None else select(winner == index, candidate, peak)
+            at_peak |= winner == index
+        else:
+            slope = jnp.where(winner == index, candidate, slope)
+    return slope if peak is None else jnp.where(at_peak, peak_slope(peak), slope), merit
+
+
+def slopes_for_least_rates(
+    budget: Budget, m2: Iterable[Plane], m1: Iterable[Plane]
+) -> tuple[Array, Array]:
+    """The least and the most slope at which SINRs, given as in `Sinrs`, reach the least ones.
+
+    The SINR of m2 rises with the slope, and that of m1 falls.
+    """
+    assert budget.least_at_d1 is not None
+    assert budget.least_at_d2 is not None
+    room2, room1 = ratio(1.0, budget.least_at_d1), ratio(1.0, budget.least_at_d2)
+    lowest = largest(*(ratio(a, room2 - b) for a, b in m2))
+    highest = smallest(*(ratio(room1 - c, d) for c, d in m1))
+    return (
+        jnp.where(budget.least_at_d1 > 0, lowest, 0.0),
+        jnp.where(budget.least_at_d2 > 0, highest, huge(highest)),
+    )
 
 
 def disturbances(
@@ -192,6 +261,14 @@ def disturbances(
     if leak is None:
         return at_d1, at_d2
     return at_d1 + leak * budget.cu_at_d1 * z, at_d2 + leak * budget.cu_at_d2 * z
+
+
+def sinrs_at(
+    budget: Budget, leak: Array | float | None, x: Array, y: Array, z: Array
+) -> tuple[Array, Array]:
+    """The SINR at d1, and that at d2."""
+    noise1, noise2 = disturbances(budget, leak, x, y, z)
+    return fusible_divide(budget.d2_at_d1 * y, noise1), fusible_divide(budget.d1_at_d2 * x, noise2)
 
 
 def merit_of(budget: Budget, leak: Array | float | None, x: Array, y: Array, z: Array) -> Array:

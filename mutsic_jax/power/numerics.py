@@ -1,6 +1,6 @@
 """Arithmetic that stays finite, in value and in gradient, whichever branch is taken."""
 
-from functools import reduce
+from functools import partial, reduce
 
 import jax
 import jax.numpy as jnp
@@ -39,25 +39,31 @@ def ratio(numerator: ArrayLike, denominator: ArrayLike) -> Array:
 
 # At a corner of the region two bounds are equal by construction, and only rounding says which is
 # higher. Either gives the right derivative, but XLA may evaluate the comparison in several loops
-# with different rounding, and a gradient that mixes the outcomes is wrong. The two functions below
+# with different rounding, and a gradient that mixes the outcomes is wrong. The functions below
 # are for such places.
-@jax.custom_jvp
-def _higher_bound(first: Array, second: Array) -> Array:
-    return largest(first, second)
+@partial(jax.custom_jvp, nondiff_argnums=(0,))
+def _either_bound(higher: bool, first: Array, second: Array) -> Array:
+    return (largest if higher else smallest)(first, second)
 
 
-@_higher_bound.defjvp
-def _higher_bound_jvp(
-    bounds: tuple[Array, Array], slopes: tuple[Array, Array]
+@_either_bound.defjvp
+def _either_bound_jvp(
+    higher: bool, bounds: tuple[Array, Array], slopes: tuple[Array, Array]
 ) -> tuple[Array, Array]:
     # XLA computes a division, or what it is told to store, only once.
     first_is_higher = computed_once(ratio(*bounds) > 1)
-    return _higher_bound(*bounds), jnp.where(first_is_higher, *slopes)
+    slope = jnp.where(first_is_higher, *(slopes if higher else slopes[::-1]))
+    return _either_bound(higher, *bounds), slope
 
 
 def highest_bound(*bounds: Array) -> Array:
     """The maximum of values that are not negative and may tie."""
-    return reduce(_higher_bound, bounds)
+    return reduce(partial(_either_bound, True), bounds)
+
+
+def lowest_bound(*bounds: Array) -> Array:
+    """Their minimum."""
+    return reduce(partial(_either_bound, False), bounds)
 
 
 @jax.custom_jvp

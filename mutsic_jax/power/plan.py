@@ -1,16 +1,17 @@
 """A scheme's decision in normalised units, and the way back to watts and bit/s."""
 
 import math
-from typing import NamedTuple
+from collections.abc import Callable
+from typing import Any, NamedTuple
 
 import jax.numpy as jnp
 from jax import Array
 
 from mutsic_jax.power.budget import Budget
 from mutsic_jax.power.geometry import Point, disturbances
-from mutsic_jax.power.numerics import at_most_one, rounding, select
-from mutsic_jax.problem.allocation import Allocation, Mode
-from mutsic_jax.problem.choices import Fallback
+from mutsic_jax.power.numerics import at_most_one, lowest_bound, rounding, select
+from mutsic_jax.problem.allocation import Allocation, Choice, Mode, choice_of
+from mutsic_jax.problem.choices import Fallback, LinkRules
 from mutsic_jax.problem.link import Link
 from mutsic_jax.xla.vector_math import vectorised_log1p
 
@@ -24,7 +25,10 @@ class Plan(NamedTuple):
         z1, z2: The CU's power in each slot.
         mode: A `Mode` value.
         full_duplex: Whether d1 and d2 transmit at once.
+        takes_turns: Whether each has half the time. A one-way pair does neither.
         feasible: False if the scheme cannot run the link, which then gets zeros and no match.
+        decodable: Under decodable SIC, who cancels what. A message's rate is then one that every
+            receiver which cancels it can decode.
     """
 
     nats: Array
@@ -34,38 +38,99 @@ class Plan(NamedTuple):
     z2: Array
     mode: Array
     full_duplex: Array
+    takes_turns: Array
     feasible: Array | bool = True
+    decodable: Choice | None = None
 
     @property
-    def sic_in_slot1(self) -> Array:
-        """Whether SIC is used while d1 sends."""
-        return (self.mode > Mode.NO_SIC.value) & (self.mode != Mode.SIC_SLOT2.value)
+    def cancels(self) -> Choice:
+        """Who cancels what."""
+        return choice_of(self.mode) if self.decodable is None else self.decodable
 
-    @property
-    def sic_in_slot2(self) -> Array:
-        """Whether SIC is used while d2 sends."""
-        return (self.mode > Mode.NO_SIC.value) & (self.mode != Mode.SIC_SLOT1.value)
+    def only_if(self, possible: Array | bool) -> "Plan":
+        """The plan, infeasible and worth nothing where it is not possible."""
+        if possible is True:
+            return self
+        return self._replace(nats=jnp.where(possible, self.nats, 0.0), feasible=possible)
 
 
-def full_duplex_plan(point: Point, mode: Array | int) -> Plan:
+class Slot(NamedTuple):
+    """A time in which d1 alone sends.
+
+    Attributes:
+        point: Its merit is the SINR of d1's message.
+        cancels: Whether it uses the paper's SIC, or who cancels what under decodable SIC.
+    """
+
+    point: Point
+    cancels: Array | bool | Choice = False
+
+
+def _mode_fields(mode: Array | int | Choice) -> dict[str, Any]:
+    if isinstance(mode, Choice):
+        return {"mode": jnp.int32(mode.mode), "decodable": mode}
+    return {"mode": jnp.int32(mode)}
+
+
+def full_duplex_plan(point: Point, mode: Array | int | Choice) -> Plan:
     """Both devices send all the time."""
-    nats = vectorised_log1p(point.merit)
-    return Plan(nats, point.x, point.y, point.z, point.z, jnp.int32(mode), jnp.bool_(True))
-
-
-def half_duplex_plan(slot1: Point, slot2: Point, mode: Array | int) -> Plan:
-    """Each device sends half the time. Each slot's point has its sender's power in `x`."""
-    nats = vectorised_log1p(slot1.merit + slot2.merit + slot1.merit * slot2.merit) / 2
-    return Plan(nats, slot1.x, slot2.x, slot1.z, slot2.z, jnp.int32(mode), jnp.bool_(False))
-
-
-def slots_mode(sic1: Array, sic2: Array) -> Array:
-    """The half-duplex mode, from whether each slot uses SIC."""
-    return jnp.where(
-        sic1,
-        jnp.where(sic2, Mode.SIC_BOTH_SLOTS.value, Mode.SIC_SLOT1.value),
-        jnp.where(sic2, Mode.SIC_SLOT2.value, Mode.NO_SIC.value),
+    return Plan(
+        vectorised_log1p(point.merit),
+        *(point.x, point.y, point.z, point.z),
+        full_duplex=jnp.bool_(True),
+        takes_turns=jnp.bool_(False),
+        **_mode_fields(mode),
     )
+
+
+def _slots_mode(first: Slot, second: Slot) -> Array | Choice:
+    one, two = first.cancels, second.cancels
+    if isinstance(one, Choice) or isinstance(two, Choice):
+        assert isinstance(one, Choice)
+        assert isinstance(two, Choice)
+        return Choice(two.d2, one.d2, one.m1, two.m1, m2_first=two.m1 & ~one.m1)
+    return jnp.where(
+        one,
+        jnp.where(two, Mode.SIC_BOTH_SLOTS.value, Mode.SIC_SLOT1.value),
+        jnp.where(two, Mode.SIC_SLOT2.value, Mode.NO_SIC.value),
+    )
+
+
+def in_turn(first: Slot, second: Slot) -> Plan:
+    """Each device sends half the time. The second slot is d2's, found with the devices swapped."""
+    one, two = first.point, second.point
+    return Plan(
+        vectorised_log1p(one.merit + two.merit + one.merit * two.merit) / 2,
+        *(one.x, two.x, one.z, two.z),
+        full_duplex=jnp.bool_(False),
+        takes_turns=jnp.bool_(True),
+        **_mode_fields(_slots_mode(first, second)),
+    )
+
+
+def all_the_time(slot: Slot) -> Plan:
+    """Only d1 sends."""
+    point, cancels = slot
+    if not isinstance(cancels, Choice):
+        cancels = jnp.where(cancels, Mode.SIC_SLOT1.value, Mode.NO_SIC.value)
+    return full_duplex_plan(point, cancels)._replace(full_duplex=jnp.bool_(False))
+
+
+SlotSolver = Callable[[Budget, LinkRules], Slot]
+
+
+def half_duplex_plan(solve: SlotSolver, budget: Budget, rules: LinkRules) -> Plan:
+    """The optimum of both slots."""
+    one, two = budget.in_slot(), budget.swapped().in_slot()
+    first, second = solve(one, rules), solve(two, rules)
+    met = one.is_met_by(0.0, first.point.merit) & two.is_met_by(0.0, second.point.merit)
+    return in_turn(first, second).only_if(met)
+
+
+def one_way_plan(solve: SlotSolver, budget: Budget, rules: LinkRules) -> Plan:
+    """The optimum of a slot that lasts all the time."""
+    slot = solve(budget, rules)
+    return all_the_time(slot).only_if(budget.is_met_by(0.0, slot.point.merit))
 
 
 def takes_sic(possible: Array, with_sic: Array, without: Array, fallback: Fallback) -> Array:
@@ -75,37 +140,48 @@ def takes_sic(possible: Array, with_sic: Array, without: Array, fallback: Fallba
     return possible
 
 
+def _sinrs_while_d1_sends(
+    budget: Budget, plan: Plan, cancels: Choice, x: Array, y: Array, z: Array
+) -> tuple[Array, Array]:
+    """The SINRs that set the rates of d1's message and of the CU's."""
+    m1, m2, cu = budget.d1_at_bs * x, budget.d2_at_bs * y, budget.cu_at_bs * z
+    _, noise = disturbances(budget, budget.left_of(cancels.d2), x, y, z)
+    own = budget.d1_at_d2 * x / noise
+    of_cu = cu / (1 + budget.left_of(cancels.m1) * m1 + budget.left_of(cancels.m2) * m2)
+    if plan.decodable is None:
+        return own, of_cu
+
+    def held_to(sinr: Array, cancelled: Array, signal: Array, noise: Array) -> Array:
+        return lowest_bound(sinr, jnp.where(cancelled, signal / (budget.margin * noise), sinr))
+
+    own = held_to(own, cancels.m1, m1, 1 + cu + budget.left_of(cancels.m2_first) * m2)
+    at_d2 = 1 + budget.d1_at_d2 * x + budget.d2_at_d2 * y
+    return own, held_to(of_cu, cancels.d2, budget.cu_at_d2 * z, at_d2)
+
+
 def rated(link: Link, budget: Budget, plan: Plan) -> Allocation:
     """The plan's powers in watts, and the rates that they give, feasible or not."""
-    mode, both = plan.mode, plan.full_duplex
-    residual = 0.0 if budget.residual is None else budget.residual
-    leak1 = jnp.where(plan.sic_in_slot1, residual, 1.0)
-    leak2 = jnp.where(plan.sic_in_slot2, residual, 1.0)
-    x, y, z1, z2 = plan.x, plan.y, plan.z1, plan.z2
-    y_in_slot1, x_in_slot2 = jnp.where(both, y, 0.0), jnp.where(both, x, 0.0)
-
-    def cu_nats(leak: Array, x: Array, y: Array, z: Array) -> Array:
-        interference = leak * (budget.d1_at_bs * x + budget.d2_at_bs * y)
-        return jnp.log1p(budget.cu_at_bs * z / (1 + interference))
-
-    noise1, _ = disturbances(budget, leak2, x_in_slot2, y, z2)
-    _, noise2 = disturbances(budget, leak1, x, y_in_slot1, z1)
+    x, y, z1, z2, turns = plan.x, plan.y, plan.z1, plan.z2, plan.takes_turns
+    m1, cu1 = _sinrs_while_d1_sends(budget, plan, plan.cancels, x, jnp.where(turns, 0.0, y), z1)
+    m2, cu2 = _sinrs_while_d1_sends(
+        budget.swapped(), plan, plan.cancels.swapped(), y, jnp.where(turns, 0.0, x), z2
+    )
+    if plan.decodable is not None:  # sending at once, both devices may have to decode the CU
+        cu1, cu2 = (jnp.where(turns, own, lowest_bound(cu1, cu2)) for own in (cu1, cu2))
     bps_per_nat = link.bandwidth / math.log(2)
-    airtime_bps_per_nat = jnp.where(both, bps_per_nat, bps_per_nat / 2)
-    rate_d1 = airtime_bps_per_nat * jnp.log1p(budget.d2_at_d1 * y / noise1)
-    rate_d2 = airtime_bps_per_nat * jnp.log1p(budget.d1_at_d2 * x / noise2)
-    cu_nats_sum = cu_nats(leak1, x, y_in_slot1, z1) + cu_nats(leak2, x_in_slot2, y, z2)
+    airtime_bps_per_nat = jnp.where(turns, bps_per_nat / 2, bps_per_nat)
+    rate_d1, rate_d2 = airtime_bps_per_nat * jnp.log1p(m2), airtime_bps_per_nat * jnp.log1p(m1)
     return Allocation(
         rate=rate_d1 + rate_d2,
         rate_d1=rate_d1,
         rate_d2=rate_d2,
-        cu_rate=bps_per_nat * cu_nats_sum / 2,
+        cu_rate=bps_per_nat * (jnp.log1p(cu1) + jnp.log1p(cu2)) / 2,
         p1=x * link.p1_max,
         p2=y * link.p2_max,
         pu_slot1=z1 * link.pu_max,
         pu_slot2=z2 * link.pu_max,
-        mode=mode,
-        full_duplex=both,
+        mode=plan.mode,
+        full_duplex=plan.full_duplex,
     )
 
 

@@ -17,7 +17,7 @@ from mutsic_jax.power.plan import Plan
 from mutsic_jax.power.scheme import Scheme
 from mutsic_jax.power.schemes import scheme_named
 from mutsic_jax.power.vectorise import over_links
-from mutsic_jax.problem.choices import Fallback
+from mutsic_jax.problem.choices import LinkRules, Traffic
 from mutsic_jax.problem.link import Link
 from mutsic_jax.problem.policy import Policy, SchemeChoice
 from mutsic_jax.xla.fingerprint import fingerprint_of
@@ -34,15 +34,16 @@ class Use(NamedTuple):
     """
 
     unset: tuple[str, ...]
+    traffic: Traffic
     size: tuple[int, int] | None
 
 
-def use_of(fields: dict[str, Any], size: tuple[int, int] | None = None) -> Use:
+def use_of(fields: dict[str, Any], traffic: Traffic, size: tuple[int, int] | None = None) -> Use:
     """The use on links with these fields."""
-    return Use(tuple(name for name, value in fields.items() if value is None), size)
+    return Use(tuple(name for name, value in fields.items() if value is None), traffic, size)
 
 
-def _asked(policy: Policy, link: Link) -> Powers:
+def _asked(policy: Policy, traffic: Traffic, link: Link) -> Powers:
     """The policy's powers for one link."""
     assert policy.powers is not None
     answer = policy.powers(link)
@@ -57,7 +58,7 @@ def _asked(policy: Policy, link: Link) -> Powers:
             raise InputError(f"its {name} must be one real number, since it is given one link")
         return jnp.asarray(power, link.h_d.dtype).reshape(())
 
-    return Powers(*map(scalar, Powers._fields, powers_of(p1, p2, pu, policy.duplex)))
+    return Powers(*map(scalar, Powers._fields, powers_of(p1, p2, pu, policy.duplex, traffic)))
 
 
 def matched_by(policy: Policy, rates_bps: Annotated[Array, "D K"]) -> Annotated[Array, "D"]:
@@ -83,23 +84,25 @@ class PolicyScheme(Scheme):
     policy: Policy = field(compare=False, repr=False)
     fingerprint: str
 
-    def decide(self, link: Link, budget: Budget, fallback: Fallback, *, bulk: bool = False) -> Plan:
+    def decide(self, link: Link, budget: Budget, rules: LinkRules, *, bulk: bool = False) -> Plan:
         """The engine's rating of the policy's powers."""
         policy = self.policy
         if policy.powers is None:
-            return super().decide(link, budget, fallback, bulk=bulk)
-        powers = over_links(partial(_asked, policy), link)
-        return given_plan(link, budget, powers, policy.duplex, policy.sic, TOLERANCE)[0]
+            return super().decide(link, budget, rules, bulk=bulk)
+        powers = over_links(partial(_asked, policy, rules.traffic), link)
+        return given_plan(link, budget, powers, (policy.duplex, policy.sic), rules, TOLERANCE)[0]
 
 
 def policy_scheme(policy: Policy, fingerprint: str = "") -> PolicyScheme:
     """The scheme that runs a policy."""
     optimum = scheme_named(policy.optimum)
+    unfelt = () if policy.sic == "decodable" else ("cancellers",)
     return PolicyScheme(
         name=policy.name,
         plan=optimum.plan,
         bulk_plan=optimum.bulk_plan,
-        ignores=optimum.ignores if policy.powers is None else ("fallback",),
+        slot=optimum.slot,
+        ignores=optimum.ignores if policy.powers is None else ("fallback", *unfelt),
         policy=policy,
         fingerprint=fingerprint,
     )
@@ -108,10 +111,10 @@ def policy_scheme(policy: Policy, fingerprint: str = "") -> PolicyScheme:
 def _calls(policy: Policy, uses: Sequence[Use]) -> list[tuple[Callable[..., Any], Any]]:
     calls: list[tuple[Callable[..., Any], Any]] = []
     if policy.powers is not None:
-        for unset in sorted({use.unset for use in uses}):
+        for unset, traffic in sorted({(use.unset, use.traffic) for use in uses}):
             scalar = jax.ShapeDtypeStruct((), np.float64)
             link = Link._make(None if name in unset else scalar for name in Link._fields)
-            calls.append((partial(_asked, policy), link))
+            calls.append((partial(_asked, policy, traffic), link))
     if policy.matching is not None:
         if any(use.size is None for use in uses):
             raise InputError("its matching has no effect on single links; use allocate")

@@ -3,22 +3,22 @@
 from collections.abc import Callable
 from dataclasses import dataclass, field
 from functools import partial
-from typing import NamedTuple, get_args
+from typing import NamedTuple
 
 import jax
 import jax.numpy as jnp
 
-from mutsic_jax.errors import require_one_of
+from mutsic_jax.errors import SettingError
 from mutsic_jax.power.budget import Budget, as_floats, link_budget
-from mutsic_jax.power.plan import Plan, to_allocation
+from mutsic_jax.power.plan import Plan, SlotSolver, one_way_plan, to_allocation
 from mutsic_jax.problem.allocation import Allocation
-from mutsic_jax.problem.choices import Fallback
-from mutsic_jax.problem.link import Link
+from mutsic_jax.problem.choices import LinkRules
+from mutsic_jax.problem.link import Link, with_all_gains
 
-Planner = Callable[[Budget, Fallback], Plan]
+Planner = Callable[[Budget, LinkRules], Plan]
 
 SELF_INTERFERENCE = ("eta1", "eta2")
-SIC_SETTINGS = ("sic_margin_db", "sic_residual_db", "fallback")
+SIC_SETTINGS = ("sic_margin_db", "sic_residual_db", "fallback", "cancellers")
 
 
 class Look(NamedTuple):
@@ -27,7 +27,7 @@ class Look(NamedTuple):
     label: str
     color: str  # from the Okabe-Ito palette
     marker: str
-    linestyle: str
+    linestyle: str | tuple[int, tuple[int, ...]]
     hollow: bool = False
 
 
@@ -39,34 +39,41 @@ class Scheme:
         plan: The solver. Its `Plan` may say that the link is not feasible.
         look: None leaves the choice to the plot.
         bulk_plan: The same optimum without candidates that provably cannot win, if that is faster.
+        slot: The solver of a time in which d1 alone sends. One-way traffic needs it.
         baseline: The scheme against which its SIC gain is measured.
         family: Schemes of one family share work, so one program fills their rate tables.
-        ignores: Link fields, or `fallback`, that cannot change its answer. A sweep over one of
-            them solves it once.
+        ignores: Fields of `Link` or `LinkRules` that cannot change its answer. A sweep over one
+            of them solves it once.
     """
 
     name: str
     plan: Planner = field(compare=False, repr=False)
     look: Look | None = field(default=None, compare=False, repr=False)
     bulk_plan: Planner | None = field(default=None, compare=False, repr=False)
+    slot: SlotSolver | None = field(default=None, compare=False, repr=False)
     baseline: str | None = field(default=None, compare=False, repr=False)
     family: str | None = field(default=None, compare=False, repr=False)
     ignores: tuple[str, ...] = field(default=(), compare=False, repr=False)
 
-    def decide(self, link: Link, budget: Budget, fallback: Fallback, *, bulk: bool = False) -> Plan:
+    def decide(self, link: Link, budget: Budget, rules: LinkRules, *, bulk: bool = False) -> Plan:
         """The plan for a link. No plan is feasible if the CU cannot reach its rate even alone."""
-        plan = ((bulk and self.bulk_plan) or self.plan)(budget, fallback)
+        if rules.traffic == "two_way":
+            plan = ((bulk and self.bulk_plan) or self.plan)(budget, rules)
+        elif self.slot is not None:
+            plan = one_way_plan(self.slot, budget, rules)
+        else:
+            raise SettingError("traffic", f"{self.name} has no one-way form")
         return plan._replace(feasible=budget.feasible & plan.feasible)
 
-    def solve(self, link: Link, fallback: Fallback) -> Allocation:
+    def solve(self, link: Link, rules: LinkRules) -> Allocation:
         """The allocation, in pure JAX. It broadcasts, and follows the link's floating type."""
-        require_one_of("fallback", fallback, get_args(Fallback))
-        return _solve(Link(*as_floats(link)), self, fallback)
+        rules = rules.checked().without(self.ignores)
+        return _solve(Link(*as_floats(with_all_gains(link, rules.traffic))), self, rules)
 
 
-@partial(jax.jit, static_argnames=("scheme", "fallback"))
-def _solve(link: Link, scheme: Scheme, fallback: Fallback) -> Allocation:
+@partial(jax.jit, static_argnames=("scheme", "rules"))
+def _solve(link: Link, scheme: Scheme, rules: LinkRules) -> Allocation:
     budget = link_budget(link)
-    allocation = to_allocation(link, budget, scheme.decide(link, budget, fallback))
+    allocation = to_allocation(link, budget, scheme.decide(link, budget, rules))
     shape = jnp.broadcast_shapes(*(field.shape for field in jax.tree.leaves(link)))
     return Allocation(*(jnp.broadcast_to(field, shape) for field in allocation))

@@ -6,8 +6,38 @@ from typing import NamedTuple
 from mutsic_jax.problem.shapes import PerLink
 
 
+class Choice(NamedTuple):
+    """Who cancels what. `m1` and `m2` are the messages of d1 and d2.
+
+    Attributes:
+        d1, d2: Whether that device cancels the CU.
+        m1, m2: Whether the BS cancels that message.
+        m2_first: Whether m2 is the first message that the BS cancels.
+    """
+
+    d1: PerLink = False
+    d2: PerLink = False
+    m1: PerLink = False
+    m2: PerLink = False
+    m2_first: PerLink = False
+
+    def swapped(self) -> "Choice":
+        """The same choice with devices 1 and 2 exchanged."""
+        return Choice(self.d2, self.d1, self.m2, self.m1, self.m1 & (self.m2_first ^ True))
+
+    @property
+    def mode(self) -> PerLink:
+        """The `Mode` value under decodable SIC."""
+        code = 1 * self.d1 + 2 * self.d2 + 4 * self.m1 + 8 * self.m2 + 4 * (self.m1 & self.m2_first)
+        return code + Mode.NO_SIC.value + (code > 0) * (Mode.SIC_D1.value - 1 - Mode.NO_SIC.value)
+
+
 class Mode(IntEnum):
-    """How a link is operated. `m1` and `m2` are the messages of d1 and d2; d1 sends in slot 1."""
+    """How a link is operated. `m1` and `m2` are the messages of d1 and d2; d1 sends in slot 1.
+
+    Up to `SIC_BOTH_SLOTS` these are the paper's. The rest are decodable SIC, and name who cancels:
+    the devices that cancel the CU, then the BS with the messages that it cancels, in their order.
+    """
 
     INFEASIBLE = 0
     NO_SIC = 1
@@ -16,11 +46,62 @@ class Mode(IntEnum):
     SIC_SLOT1 = 4
     SIC_SLOT2 = 5
     SIC_BOTH_SLOTS = 6
+    SIC_D1 = 7
+    SIC_D2 = 8
+    SIC_D1_D2 = 9
+    SIC_BS_M1 = 10
+    SIC_D1_BS_M1 = 11
+    SIC_D2_BS_M1 = 12
+    SIC_D1_D2_BS_M1 = 13
+    SIC_BS_M2 = 14
+    SIC_D1_BS_M2 = 15
+    SIC_D2_BS_M2 = 16
+    SIC_D1_D2_BS_M2 = 17
+    SIC_BS_M1_M2 = 18
+    SIC_D1_BS_M1_M2 = 19
+    SIC_D2_BS_M1_M2 = 20
+    SIC_D1_D2_BS_M1_M2 = 21
+    SIC_BS_M2_M1 = 22
+    SIC_D1_BS_M2_M1 = 23
+    SIC_D2_BS_M2_M1 = 24
+    SIC_D1_D2_BS_M2_M1 = 25
 
     @property
     def label(self) -> str:
         """The name used in files and on the command line."""
         return self.name.lower()
+
+
+# Every choice of decodable SIC. None comes after one that cancels more.
+CHOICES = tuple(
+    Choice(d1, d2, *at_bs)
+    for at_bs in (
+        (False, False, False),
+        (True, False, False),
+        (False, True, True),
+        (True, True, False),
+        (True, True, True),
+    )
+    for d2 in (False, True)
+    for d1 in (False, True)
+)
+_CHOICE_OF_MODE = {choice.mode: choice for choice in CHOICES} | {
+    Mode.SIC_M2_FIRST.value: Choice(True, True, True, True, m2_first=True),
+    Mode.SIC_M1_FIRST.value: Choice(True, True, True, True),
+    Mode.SIC_SLOT1.value: Choice(d2=True, m1=True),
+    Mode.SIC_SLOT2.value: Choice(d1=True, m2=True, m2_first=True),
+    Mode.SIC_BOTH_SLOTS.value: Choice(True, True, True, True),
+}
+# For each field of a choice, a bit for each mode. Shifting it suits NumPy and JAX alike.
+_MODE_BITS = [
+    sum(flag << mode for mode, flag in zip(_CHOICE_OF_MODE, flags, strict=True))
+    for flags in zip(*_CHOICE_OF_MODE.values(), strict=True)
+]
+
+
+def choice_of(mode: PerLink) -> Choice:
+    """Who cancels what in some modes."""
+    return Choice._make(bits >> mode & 1 == 1 for bits in _MODE_BITS)
 
 
 class Allocation(NamedTuple):
@@ -53,6 +134,11 @@ class Allocation(NamedTuple):
     def uses_sic(self) -> PerLink:
         """Whether interference is cancelled, in at least one slot."""
         return self.mode > Mode.NO_SIC.value
+
+    @property
+    def cancels(self) -> Choice:
+        """Who cancels what."""
+        return choice_of(self.mode)
 
     @property
     def one_way(self) -> PerLink:

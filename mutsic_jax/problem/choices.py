@@ -1,22 +1,53 @@
 """The names among which users choose, and the limits on what they may ask."""
 
-from typing import Literal, TypeAlias, get_args
+from collections.abc import Container, Iterable
+from typing import Literal, NamedTuple, TypeAlias, get_args
+
+from mutsic_jax.errors import SettingError, require_one_of
 
 # Each has a file of its name in power/schemes. The baselines are policies, and the rest optima.
 BaselineName: TypeAlias = Literal["full_power", "channel_inversion"]
+DecodableName: TypeAlias = Literal["hd_decodable", "fd_decodable"]
 SchemeName: TypeAlias = Literal[
-    "hd_nosic", "hd_sic", "fd_nosic", "fd_sic", "adaptive", BaselineName
+    "hd_nosic", "hd_sic", "fd_nosic", "fd_sic", "adaptive", DecodableName, BaselineName
 ]
+ExplainedName: TypeAlias = Literal["fd_sic", DecodableName]
 BASELINE_NAMES: tuple[SchemeName, ...] = get_args(BaselineName)
 SCHEME_NAMES: tuple[SchemeName, ...] = get_args(SchemeName)
 PAPER_SCHEMES: tuple[SchemeName, ...] = ("hd_nosic", "hd_sic", "fd_nosic", "fd_sic")
 
 Duplex: TypeAlias = Literal["full", "half"]
-Sic: TypeAlias = Literal["none", "paper"]
+Sic: TypeAlias = Literal["none", "paper", "decodable"]
 Fallback: TypeAlias = Literal["infeasible", "best"]
+Cancellers: TypeAlias = Literal["any", "devices", "bs", "mutual"]
+Traffic: TypeAlias = Literal["two_way", "one_way"]
 Rule: TypeAlias = Literal["optimal", "max-min", "greedy", "random"]
 Precision: TypeAlias = Literal["mixed", "float64"]
 
 MAX_TERMINALS = 4096  # pairs, and CUs, in one cell
 MAX_LINKS = 100_000_000  # in one input: realizations x pairs x CUs
 MAX_SNR_DB = 250  # of any transmitter at any receiver; float64 results are exact up to it
+
+
+class LinkRules(NamedTuple):
+    """The settings of a link that are words. Each value compiles a program of its own."""
+
+    fallback: Fallback = "infeasible"
+    cancellers: Cancellers = "any"
+    traffic: Traffic = "two_way"
+
+    def checked(self) -> "LinkRules":
+        """The same rules, or a refusal of a word that is not known."""
+        for name, words in LinkRules.__annotations__.items():
+            require_one_of(name, getattr(self, name), get_args(words))
+        return self
+
+    def without(self, ignored: Container[str]) -> "LinkRules":
+        """The rules with those that make no difference at their defaults."""
+        return LinkRules(**{n: v for n, v in self._asdict().items() if n not in ignored})
+
+
+def require_decodable(cancellers: Cancellers, optima: Iterable[str], remedy: str) -> None:
+    """Refuses a restriction that none of these schemes would feel."""
+    if cancellers != "any" and not set(optima) & set(get_args(DecodableName)):
+        raise SettingError("cancellers", f"restricts only decodable SIC, so it needs {remedy}")

@@ -17,12 +17,14 @@ class Flag(NamedTuple):
         default: None leaves the field unset.
         limits: As pydantic's `Field` takes them.
         optional: Whether None is allowed, though the default is a number.
+        meaning: For `--help`, if the field's own does not fit.
     """
 
     name: str
     default: float | None
     limits: Mapping[str, float]
     optional: bool = False
+    meaning: str = ""
 
 
 class Check(NamedTuple):
@@ -55,6 +57,7 @@ class LinkField:
         senders: For a gain, the power limits of those who send through it.
         shorthand: A name under which a file gives this field and its twin at once.
         neutral: The value that equals leaving it unset, and that an empty cell stands for.
+        two_way_only: Whether it concerns only what d2 sends, so that a one-way pair has none.
         paper: The paper's symbol.
     """
 
@@ -66,6 +69,7 @@ class LinkField:
     senders: tuple[str, ...] = ()
     shorthand: str | None = None
     neutral: float = math.nan
+    two_way_only: bool = False
     paper: str = ""
 
     def __repr__(self) -> str:

@@ -6,6 +6,8 @@
 import math
 from typing import Annotated, NamedTuple
 
+from mutsic_jax.errors import InputError
+from mutsic_jax.problem.choices import Traffic
 from mutsic_jax.problem.fields import Check, Flag, LinkField, between, positive
 from mutsic_jax.problem.shapes import AnyArray, PerLink
 from mutsic_jax.problem.units import BITS_PER_SECOND, DECIBELS, HERTZ, RATIO, WATTS
@@ -31,6 +33,23 @@ def _self_interference(sender: tuple[str], paper: str) -> LinkField:
     )
 
 
+def _least_rate(device: str) -> LinkField:
+    return LinkField(
+        f"Least rate that {device} must receive. Unset is none, and is fastest.",
+        BITS_PER_SECOND,
+        "D",
+        Flag(
+            "d2d_rate_min_mbps",
+            0.0,
+            {"ge": 0, "le": 1e6},
+            meaning="Least rate of each direction of a pair. A link that falls short is not used.",
+        ),
+        shorthand="d2d_rate_min",
+        neutral=0.0,
+        two_way_only=device == "d1",
+    )
+
+
 class Link(NamedTuple):
     """One D2D pair (d1, d2) sharing the uplink channel of one cellular user (CU, u) to the BS (b).
 
@@ -47,10 +66,16 @@ class Link(NamedTuple):
         PerLink, LinkField("Gain from d1 to the BS.", RATIO, "D", senders=_D1, paper="h_{b,d1}")
     ]
     h_b_d2: Annotated[
-        PerLink, LinkField("Gain from d2 to the BS.", RATIO, "D", senders=_D2, paper="h_{b,d2}")
+        PerLink,
+        LinkField(
+            "Gain from d2 to the BS.", RATIO, "D", senders=_D2, two_way_only=True, paper="h_{b,d2}"
+        ),
     ]
     h_d1_u: Annotated[
-        PerLink, LinkField("Gain from the CU to d1.", RATIO, "DK", senders=_CU, paper="h_{d1,u}")
+        PerLink,
+        LinkField(
+            "Gain from the CU to d1.", RATIO, "DK", senders=_CU, two_way_only=True, paper="h_{d1,u}"
+        ),
     ]
     h_d2_u: Annotated[
         PerLink, LinkField("Gain from the CU to d2.", RATIO, "DK", senders=_CU, paper="h_{d2,u}")
@@ -135,6 +160,8 @@ class Link(NamedTuple):
             neutral=-math.inf,
         ),
     ] = None
+    rate_d1_min: Annotated[PerLink, _least_rate("d1")] = None
+    rate_d2_min: Annotated[PerLink, _least_rate("d2")] = None
 
 
 LINK_FIELDS: dict[str, LinkField] = {
@@ -144,6 +171,17 @@ Link.__doc__ = (Link.__doc__ or "").rstrip() + "".join(
     f"\n        {name} ({field.unit.symbol}): {field.meaning}"
     for name, field in LINK_FIELDS.items()
 )
+
+# The gains that a one-way pair does without.
+RETURN_GAINS = tuple(n for n, field in LINK_FIELDS.items() if field.two_way_only and field.senders)
+
+
+def with_all_gains(link: Link, traffic: Traffic) -> Link:
+    """The link with zero for the gains that one-way traffic lets it leave out."""
+    missing = [name for name in RETURN_GAINS if getattr(link, name) is None]
+    if missing and traffic != "one_way":
+        raise InputError(f"the link has no {missing[0]}, which only one_way traffic does without")
+    return link._replace(**dict.fromkeys(missing, 0.0))
 
 
 class Gains(NamedTuple):

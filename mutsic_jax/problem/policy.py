@@ -16,7 +16,8 @@ def optimum_name(duplex: Duplex, sic: Sic) -> str:
     """The scheme that is the optimum under this duplex and receiver model."""
     require_one_of("duplex", duplex, get_args(Duplex))
     require_one_of("sic", sic, get_args(Sic))
-    return {"full": "fd_", "half": "hd_"}[duplex] + {"none": "nosic", "paper": "sic"}[sic]
+    ending = {"none": "nosic", "paper": "sic", "decodable": "decodable"}[sic]
+    return {"full": "fd_", "half": "hd_"}[duplex] + ending
 
 
 class Policy:

@@ -17,7 +17,7 @@ from mutsic_jax.matching.munkres import UNSERVED
 from mutsic_jax.matching.rules import first_shared_cu
 from mutsic_jax.power.evaluation import Powers
 from mutsic_jax.power.vectorise import link_shape
-from mutsic_jax.problem.choices import Duplex
+from mutsic_jax.problem.choices import Duplex, Traffic
 from mutsic_jax.problem.units import WATTS
 from mutsic_jax.reading.arrays import ARRAY_SUFFIXES, from_mapping, read_arrays
 from mutsic_jax.reading.names import CELL_LABELS, Recogniser, Vocabulary
@@ -97,6 +97,7 @@ def _read_rows(
     source: AnswerSource,
     name: str,
     cell: Cell,
+    powers: Sequence[str],
     rename: Mapping[str, str] | None,
     encoding: str | None,
 ) -> _Rows:
@@ -106,10 +107,10 @@ def _read_rows(
             raise InputError(
                 f"the answers must be a path or a mapping, not {type(source).__name__}"
             )
-        return _rows_of_arrays(name, from_mapping(name, source, recogniser, ("p1", "p2")), cell)
+        return _rows_of_arrays(name, from_mapping(name, source, recogniser, powers), cell)
     if Path(source).suffix.lower() in ARRAY_SUFFIXES:
-        return _rows_of_arrays(name, read_arrays(Path(source), recogniser, ("p1", "p2")), cell)
-    table = read_table(Path(source), recogniser, ("pair", "p1", "p2"), encoding, _MAY_BE_EMPTY)
+        return _rows_of_arrays(name, read_arrays(Path(source), recogniser, powers), cell)
+    table = read_table(Path(source), recogniser, ("pair", *powers), encoding, _MAY_BE_EMPTY)
     return _Rows(table.labels, table.numbers, table.where)
 
 
@@ -145,7 +146,7 @@ def _cus(source: str, rows: _Rows, cell: Cell) -> NDArray[np.intp]:
     return values.astype(np.intp)
 
 
-def _watts(source: str, rows: _Rows, matched: NDArray[np.bool_], duplex: Duplex) -> Powers:
+def _watts(source: str, rows: _Rows, matched: NDArray[np.bool_], two_slots: bool) -> Powers:
     watts = {}
     for quantity in rows.numbers.keys() & _POWERS:
         values, unit, _ = rows.numbers[quantity]
@@ -156,24 +157,26 @@ def _watts(source: str, rows: _Rows, matched: NDArray[np.bool_], duplex: Duplex)
     if watts.keys() - {"p1", "p2"} not in (set(), {"pu"}, {"pu_slot1", "pu_slot2"}):
         raise InputError(f"{source}: give the CU's power as pu, or as both pu_slot1 and pu_slot2")
     slots = [watts.get(slot, watts.get("pu")) for slot in ("pu_slot1", "pu_slot2")]
-    if duplex == "full" and np.any(differ := slots[0] != slots[1]):
+    if not two_slots and np.any(differ := slots[0] != slots[1]):
         raise InputError(
             f"{rows.where(int(np.argmax(differ)))}: the CU's power differs between the slots, "
-            "which needs half duplex"
+            "which needs two-way half duplex"
         )
-    return Powers(watts["p1"], watts["p2"], *slots)
+    return Powers(watts["p1"], watts.get("p2", np.zeros(matched.shape)), *slots)
 
 
 def read_answers(
     source: AnswerSource,
     cell: Cell,
     duplex: Duplex,
+    traffic: Traffic,
     rename: Mapping[str, str] | None,
     encoding: str | None,
 ) -> Answers:
     """Checked answers. A pair that they leave out is unserved."""
     name = os.fspath(source) if isinstance(source, str | os.PathLike) else "the answers"
-    rows = _read_rows(source, name, cell, rename, encoding)
+    one_way = traffic == "one_way"
+    rows = _read_rows(source, name, cell, ("p1",) if one_way else ("p1", "p2"), rename, encoding)
     pairs, _, count = link_shape(cell.link)
     pair, cu = _indices(rows, "pair", cell.pairs), _cus(name, rows, cell)
     if "realization" in rows.labels:
@@ -206,7 +209,10 @@ def read_answers(
             f"{rows.where(max(one, other))}: CU {cell.cus[cu[one]]} is given to both "
             f"pair {cell.pairs[pair[one]]} and {whose(other)}"
         )
-    powers = _watts(name, rows, cu != UNSERVED, duplex)
+    powers = _watts(name, rows, cu != UNSERVED, duplex == "half" and not one_way)
+    if one_way and powers.p2.any():
+        problem = "p2 has no effect, since d2 does not send in one_way traffic"
+        warnings.warn(f"{name}: {problem}", InputWarning, stacklevel=2)
     if unanswered := count - len(np.unique(realization)):
         problem = f"{unanswered:,} of {count:,} realizations have no answer, and earn nothing"
         warnings.warn(f"{name}: {problem}", InputWarning, stacklevel=2)

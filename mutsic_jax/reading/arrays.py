@@ -174,12 +174,14 @@ def from_mapping(
     )
 
 
-def from_fields(source: str, fields: Mapping[str, Any]) -> dict[str, Column]:
+def from_fields(
+    source: str, fields: Mapping[str, Any], required: Container[str]
+) -> dict[str, Column]:
     """The same for the fields of a `Link`, whose names and units are known."""
     given = {
         name: _in_memory(values)
         for name, values in fields.items()
-        if values is not None or LINK_FIELDS[name].flag is None
+        if values is not None or name in required
     }
     loaded = _load(f"{source}, field", given)
     return {LINK_FIELDS[name].stem(name): column for name, column in loaded.items()}

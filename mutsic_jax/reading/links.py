@@ -21,10 +21,10 @@ from mutsic_jax.reading.quantities import (
     EMPTY_CELLS,
     LINK_NUMBERS,
     QUANTITIES,
-    REQUIRED,
     Column,
     build_link,
     convert,
+    required,
 )
 from mutsic_jax.reading.shapes import axis_sizes, check_size, lay_out
 from mutsic_jax.reading.table import Table, read_table
@@ -52,18 +52,18 @@ def _refuse_renaming(source: Source, rename: Rename) -> None:
         raise SettingError("rename", f"has no effect on {_name(source)}, whose names are fixed")
 
 
-def _array_columns(source: Source, rename: Rename) -> dict[str, Column]:
+def _array_columns(source: Source, settings: RadioSettings, rename: Rename) -> dict[str, Column]:
     if isinstance(source, Link | Gains):
-        return from_fields(_name(source), source._asdict())
+        return from_fields(_name(source), source._asdict(), required(settings))
     recogniser = Recogniser(LINK_NUMBERS, rename)
     if isinstance(source, str | os.PathLike):
-        return read_arrays(Path(source), recogniser, REQUIRED)
+        return read_arrays(Path(source), recogniser, required(settings))
     if isinstance(source, DrawnCells) or not hasattr(source, "keys"):
         raise InputError(
             "expected a path, a mapping of arrays, a Link, Gains or drawn cells, "
             f"not {type(source).__name__}"
         )
-    return from_mapping(_name(source), source, recogniser, REQUIRED)
+    return from_mapping(_name(source), source, recogniser, required(settings))
 
 
 def _common_shape(values: Mapping[str, NDArray[Any]]) -> tuple[int, ...]:
@@ -89,10 +89,14 @@ def read_links(
         return jax.tree.map(lambda field: as_given(cell, field) if field.ndim else field, cell.link)
     if _is_table(source):
         table = read_table(
-            Path(_name(source)), Recogniser(LINK_NUMBERS, rename), REQUIRED, encoding, EMPTY_CELLS
+            Path(_name(source)),
+            Recogniser(LINK_NUMBERS, rename),
+            required(settings),
+            encoding,
+            EMPTY_CELLS,
         )
         return build_link(_name(source), convert(table.numbers), settings)
-    columns = _array_columns(source, rename)
+    columns = _array_columns(source, settings, rename)
     values = convert(columns)
     if isinstance(source, Link):
         _common_shape(values)
@@ -118,11 +122,11 @@ def read_cell(
         return _cell_of_drawn(source, settings)
     if _is_table(source):
         recogniser = Recogniser({**LINK_NUMBERS, **CELL_LABELS}, rename)
-        required = (*REQUIRED, "pair", "cu")
+        needed = (*required(settings), "pair", "cu")
         return _cell_of_table(
-            read_table(Path(_name(source)), recogniser, required, encoding, EMPTY_CELLS), settings
+            read_table(Path(_name(source)), recogniser, needed, encoding, EMPTY_CELLS), settings
         )
-    columns = _array_columns(source, rename)
+    columns = _array_columns(source, settings, rename)
     if isinstance(source, Link):
         return _cell_of_link(convert(columns), settings)
     return _cell_of_arrays(_name(source), columns, convert(columns), settings)
@@ -167,7 +171,7 @@ def _cell_of_arrays(
     settings: RadioSettings,
 ) -> Cell:
     sizes = axis_sizes(source, columns)
-    laid_out = {q: lay_out(q, columns[q], array, sizes) for q, array in values.items()}
+    laid_out = {q: lay_out(q, columns, array, sizes) for q, array in values.items()}
     return _numbered_cell(
         build_link(source, laid_out, settings), sizes["D"], sizes["K"], sizes.get("R")
     )

@@ -10,7 +10,7 @@ from numpy.typing import NDArray
 from mutsic_jax.errors import InputError, InputWarning
 from mutsic_jax.problem.choices import MAX_SNR_DB
 from mutsic_jax.problem.fields import LinkField, between
-from mutsic_jax.problem.link import LINK_FIELDS, Link
+from mutsic_jax.problem.link import LINK_FIELDS, RETURN_GAINS, Link, with_all_gains
 from mutsic_jax.problem.units import (
     DBM_PER_HERTZ,
     DECIBELS,
@@ -39,6 +39,11 @@ LINK_NUMBERS: Vocabulary = {
 }
 REQUIRED = tuple(field.stem(name) for name, field in LINK_FIELDS.items() if field.flag is None)
 EMPTY_CELLS = {name: f.neutral for name, f in QUANTITIES.items() if not np.isnan(f.neutral)}
+
+
+def required(settings: RadioSettings) -> list[str]:
+    """What an input must give."""
+    return [name for name in REQUIRED if settings.traffic == "two_way" or name not in RETURN_GAINS]
 
 
 class Column(NamedTuple):
@@ -144,12 +149,18 @@ def build_link(
         if one in given and other in given:
             raise InputError(f"{source}: {one} is given twice, also as {other}; keep one")
 
-    fields: dict[str, Any] = settings.link_fields()
+    fields: dict[str, Any] = dict.fromkeys(RETURN_GAINS) | settings.link_fields()
     for name, field in LINK_FIELDS.items():
         refuse_both(field.shorthand, field.stem(name))
         values = given.get(field.stem(name), given.get(field.shorthand or ""))
         if values is not None:
             fields[name] = None if np.all(values == field.neutral) else values
+    if settings.traffic == "one_way":
+        if fields["rate_d1_min"] is not None and "rate_d1_min" in given:
+            raise InputError(
+                f"{source}: rate_d1_min cannot be met, since d2 does not send in one_way traffic"
+            )
+        fields["rate_d1_min"] = None
     refuse_both("noise", "noise_density")
     density = given.get(
         "noise_density", None if "noise" in given else settings.noise_density_dbm_hz
@@ -160,9 +171,8 @@ def build_link(
             fields["noise"] = noise_from_density_w(density, figure_db, fields["bandwidth"])
     elif "noise_figure" in given:
         raise InputError(f"{source}: noise_figure_db needs noise_density_dbm_hz beside it")
-    link = Link(
-        **{name: value if value is None else np.asarray(value) for name, value in fields.items()}
-    )
+    link = with_all_gains(Link(**fields), settings.traffic)
+    link = Link._make(value if value is None else np.asarray(value) for value in link)
     _check_snr(source, link)
     _warn_of_overridden(source, link, settings, given)
     return link

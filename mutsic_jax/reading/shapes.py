@@ -25,9 +25,15 @@ def check_size(source: str, pairs: int, cus: int, realizations: int) -> None:
         )
 
 
+def _cross_gain(columns: Mapping[str, Column]) -> str:
+    """The gain whose shape is the cell's. A one-way pair may have only the second."""
+    return "h_d1_u" if "h_d1_u" in columns else "h_d2_u"
+
+
 def axis_sizes(source: str, columns: Mapping[str, Column]) -> dict[str, int]:
-    """The sizes of D and K, and of R if there is a realization axis, as h_d1_u gives them."""
-    cross, direct, uplink = (columns[name].values for name in ("h_d1_u", "h_d", "h_b_u"))
+    """The sizes of D and K, and of R if there is a realization axis, as a cross gain gives them."""
+    gauge = columns[_cross_gain(columns)]
+    cross, direct, uplink = gauge.values, columns["h_d"].values, columns["h_b_u"].values
     shape = cross.shape
     if cross.ndim < 2 and cross.size == direct.size * uplink.size:
         shape = (direct.size, uplink.size)
@@ -35,13 +41,12 @@ def axis_sizes(source: str, columns: Mapping[str, Column]) -> dict[str, int]:
         shape = (*shape, 1)  # MATLAB drops the last axis of [R, D, 1]
     elif cross.ndim == 2 and shape[::-1] == (direct.size, uplink.size) != shape:
         raise InputError(
-            f"{columns['h_d1_u'].where(None)}: has shape {list(shape)}, but [D, K] = "
+            f"{gauge.where(None)}: has shape {list(shape)}, but [D, K] = "
             f"{list(shape[::-1])} is expected; transpose it"
         )
     if len(shape) not in (2, 3):
         raise InputError(
-            f"{columns['h_d1_u'].where(None)}: has shape {list(shape)}, "
-            "but [D, K] or [R, D, K] is expected"
+            f"{gauge.where(None)}: has shape {list(shape)}, but [D, K] or [R, D, K] is expected"
         )
     sizes = dict(zip("RDK"[-len(shape) :], shape, strict=True))
     check_size(source, sizes["D"], sizes["K"], sizes.get("R", 1))
@@ -57,14 +62,14 @@ def _layouts(quantity: str, batch: bool) -> list[str]:
 
 
 def lay_out(
-    quantity: str, column: Column, values: NDArray[Any], sizes: Mapping[str, int]
+    quantity: str, columns: Mapping[str, Column], values: NDArray[Any], sizes: Mapping[str, int]
 ) -> NDArray[Any]:
     """Moves a column's converted values to the cell's axes. Axes of length 1 are ignored."""
 
     def long_axes(shape: Any) -> list[int]:
         return [size for size in shape if size != 1]
 
-    layouts = _layouts(quantity, "R" in sizes)
+    column, layouts = columns[quantity], _layouts(quantity, "R" in sizes)
     fits = [
         axes
         for axes in layouts
@@ -77,7 +82,7 @@ def lay_out(
         )
         raise InputError(
             f"{column.where(None)}: has shape {list(values.shape)}, but {' or '.join(shapes)} is "
-            "expected, going by h_d1_u"
+            f"expected, going by {_cross_gain(columns)}"
         )
     if ({"D", "K"} <= set(fits) or {"RD", "RK"} <= set(fits)) and np.any(values != values.flat[0]):
         raise InputError(

@@ -5,7 +5,7 @@ from typing import TYPE_CHECKING, Annotated, Any, Self
 from pydantic import Field, create_model, model_validator
 
 from mutsic_jax.errors import SettingError
-from mutsic_jax.problem.choices import MAX_SNR_DB, Fallback
+from mutsic_jax.problem.choices import MAX_SNR_DB, Cancellers, Fallback, LinkRules, Traffic
 from mutsic_jax.problem.link import LINK_FIELDS
 from mutsic_jax.problem.units import dbm_to_w, noise_from_density_w
 from mutsic_jax.settings.base import Settings
@@ -19,7 +19,7 @@ def _link_flags() -> dict[str, Any]:
             number: Any = Annotated[float, Field(**limits)]
             definitions[flag.name] = (
                 number | None if flag.optional or flag.default is None else number,
-                Field(default=flag.default, description=field.meaning),
+                Field(default=flag.default, description=flag.meaning or field.meaning),
             )
     return definitions
 
@@ -45,6 +45,14 @@ class RadioSettings(_LinkFlags):
     fallback: Fallback = Field(
         default="infeasible",
         description="Drop SIC only where infeasible, or wherever that is best.",
+    )
+    cancellers: Cancellers = Field(
+        default="any",
+        description="Who may cancel in the decodable schemes: each receiver as it pays, only the "
+        "devices, only the BS, or everyone or nobody.",
+    )
+    traffic: Traffic = Field(
+        default="two_way", description="Both devices send, or d1 sends to d2 all the time."
     )
 
     @model_validator(mode="before")
@@ -75,6 +83,11 @@ class RadioSettings(_LinkFlags):
             self.noise_density_dbm_hz, self.noise_figure_db, self.bandwidth_hz
         )
 
+    @property
+    def link_rules(self) -> LinkRules:
+        """The settings that are words."""
+        return LinkRules._make(getattr(self, name) for name in LinkRules._fields)
+
     def noise_is_within(self, range_db: float) -> bool:
         """Whether the noise is at most this far below every power limit."""
         power_dbm = max(self.p1_max_dbm, self.p2_max_dbm, self.pu_max_dbm)
@@ -82,8 +95,11 @@ class RadioSettings(_LinkFlags):
 
     def link_fields(self) -> dict[str, float | None]:
         """Every field of a `Link` but the gains."""
+        one_way = self.traffic == "one_way"
         fields = {
-            name: field.from_flag(getattr(self, field.flag.name))
+            name: None
+            if field.two_way_only and one_way
+            else field.from_flag(getattr(self, field.flag.name))
             for name, field in LINK_FIELDS.items()
             if field.flag is not None
         }

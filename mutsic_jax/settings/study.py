@@ -10,7 +10,13 @@ from pydantic import Field, PlainSerializer, PlainValidator, field_validator, mo
 
 from mutsic_jax.errors import SettingError, nearest
 from mutsic_jax.problem.allocation import Allocation
-from mutsic_jax.problem.choices import PAPER_SCHEMES, SCHEME_NAMES, Precision
+from mutsic_jax.problem.choices import (
+    PAPER_SCHEMES,
+    SCHEME_NAMES,
+    Cancellers,
+    Precision,
+    require_decodable,
+)
 from mutsic_jax.problem.policy import Policy, SchemeChoice, name_of
 from mutsic_jax.settings.base import Settings
 from mutsic_jax.settings.scenario import Scenario
@@ -69,6 +75,11 @@ class Schemes(Settings):
     def scheme_names(self) -> list[str]:
         """What results call them."""
         return list(map(name_of, self.schemes))
+
+    def check_cancellers(self, cancellers: Cancellers) -> None:
+        """Refuses a restriction that none of the schemes would feel."""
+        optima = (scheme if isinstance(scheme, str) else scheme.optimum for scheme in self.schemes)
+        require_decodable(cancellers, optima, "hd_decodable or fd_decodable among the schemes")
 
 
 class Seeded(Schemes):

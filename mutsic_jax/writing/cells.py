@@ -14,7 +14,7 @@ from mutsic_jax.channel.drawn import DrawnCells, with_both_axes
 from mutsic_jax.channel.draws import draw_type
 from mutsic_jax.errors import InputError, InputWarning
 from mutsic_jax.problem.allocation import MODE_LABELS
-from mutsic_jax.problem.choices import MAX_LINKS
+from mutsic_jax.problem.choices import MAX_LINKS, LinkRules
 from mutsic_jax.problem.link import LINK_FIELDS
 from mutsic_jax.reading.quantities import DRAWN_MARK
 from mutsic_jax.reading.rows import MAX_FILE_BYTES
@@ -26,7 +26,7 @@ from mutsic_jax.writing.reports import pairing_arrays
 CELL_SUFFIXES = (".npz", ".mat", ".csv")
 _CSV_BYTES_PER_NUMBER = 25  # at the most
 _CSV_BLOCK_ROWS = 50_000
-_NOT_READ_BACK = ("fallback", "assignment", "circuit_power_dbm")
+_NOT_READ_BACK = (*LinkRules._fields, "assignment", "circuit_power_dbm")
 
 # Some consecutive cells, and their optima.
 Block = tuple[DrawnCells, CellAllocation | None]

@@ -8,13 +8,18 @@ from mutsic_jax.power.plan import Plan
 from mutsic_jax.power.scheme import Look, Scheme
 from mutsic_jax.power.schemes import fd_sic, hd_sic
 from mutsic_jax.problem.allocation import Allocation
-from mutsic_jax.problem.choices import Fallback
+from mutsic_jax.problem.choices import Fallback, LinkRules, Traffic
 from mutsic_jax.problem.link import Link
 
+_BEST = LinkRules("best")
 
-def plan(budget: Budget, fallback: Fallback, *, with_roots: bool = True) -> Plan:
+
+def plan(budget: Budget, rules: LinkRules, *, with_roots: bool = True) -> Plan:
     """The best of the four schemes, whatever the fall-back rule."""
-    half, full = hd_sic.plan(budget, "best"), fd_sic.plan(budget, "best", with_roots=with_roots)
+    half, full = (
+        hd_sic.SCHEME.plan(budget, _BEST),
+        fd_sic.plan(budget, _BEST, with_roots=with_roots),
+    )
     return select(half.nats > full.nats, half, full)
 
 
@@ -23,10 +28,14 @@ SCHEME = Scheme(
     plan,
     Look("Adaptive", "#000000", "x", "-"),
     bulk_plan=partial(plan, with_roots=False),
+    slot=lambda budget, rules: hd_sic.slot(budget, _BEST),
+    ignores=("fallback", "cancellers"),
 )
 
 
-def adaptive(link: Link, fallback: Fallback = "infeasible") -> Allocation:
+def adaptive(
+    link: Link, fallback: Fallback = "infeasible", *, traffic: Traffic = "two_way"
+) -> Allocation:
     """The best duplex and SIC mode for each link.
 
         maximise    the D2D rate, over the mode and the powers
@@ -36,5 +45,6 @@ def adaptive(link: Link, fallback: Fallback = "infeasible") -> Allocation:
     Args:
         link: The link or links.
         fallback: Has no effect.
+        traffic: With `one_way` it is the better of `hd_nosic` and `hd_sic`.
     """
-    return SCHEME.solve(link, fallback)
+    return SCHEME.solve(link, LinkRules(fallback, traffic=traffic))

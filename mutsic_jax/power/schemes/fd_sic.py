@@ -14,7 +14,7 @@ from mutsic_jax.power.geometry import (
     SIDE_1,
     SIDE_2,
     Candidate,
-    Peak,
+    Piece,
     Plane,
     Point,
     Region,
@@ -25,9 +25,9 @@ from mutsic_jax.power.numerics import ratio, select
 from mutsic_jax.power.plan import Plan, full_duplex_plan, takes_sic
 from mutsic_jax.power.pmc import all_pass, pmc2_plane, pmc4_plane
 from mutsic_jax.power.scheme import Look, Scheme
-from mutsic_jax.power.schemes import fd_nosic
+from mutsic_jax.power.schemes import fd_nosic, hd_sic
 from mutsic_jax.problem.allocation import Allocation, Mode
-from mutsic_jax.problem.choices import Fallback
+from mutsic_jax.problem.choices import Fallback, LinkRules, Traffic
 from mutsic_jax.problem.link import Link
 from mutsic_jax.xla.tracing import traced_once
 from mutsic_jax.xla.vector_math import largest, smallest
@@ -40,10 +40,10 @@ def _above_pmc24(budget: Budget) -> Region:
 def pmc24_region(budget: Budget) -> Region:
     """The space above PMC_{2,4}: at each (x, y), whichever of PL2 and PL4 is higher.
 
-    PMC1 and PMC3 cut it down to the slopes between the endpoints.
+    PMC1 and PMC3 cut it down to the slopes between the endpoints, and least rates cut it further.
     """
     region = _above_pmc24(budget)
-    return region._replace(slope_range=endpoints(region))
+    return region._replace(slope_range=endpoints(region)).with_least_rates()
 
 
 def floors(region: Region) -> dict[str, Plane]:
@@ -104,7 +104,7 @@ def endpoints(region: Region) -> tuple[Array, Array]:
 def quadratic_roots(region: Region) -> dict[str, Candidate]:
     """Where the rate peaks on the side S_U, under PL2 and under PL4."""
     pl2, pl4 = region.pmcs
-    return {"sol_1": Peak(pl2, pl2), "sol_1'": Peak(pl4, pl4)}
+    return {"sol_1": Piece(pl2, pl2), "sol_1'": Piece(pl4, pl4)}
 
 
 def residual_candidates(region: Region) -> dict[str, Candidate]:
@@ -114,11 +114,11 @@ def residual_candidates(region: Region) -> dict[str, Candidate]:
     slopes: dict[str, Candidate] = {}
     for side_name, side in {"S1": SIDE_1, "S2": SIDE_2, "SU": top}.items():
         cu_floor = top if side is top else region.cu_floor(side)
-        slopes[f"peak on {side_name}, CU rate"] = Peak(side, cu_floor)
+        slopes[f"peak on {side_name}, CU rate"] = Piece(side, cu_floor)
         for pmc_name, pmc in pmcs.items():
             slopes[f"crease on {side_name}, CU rate and {pmc_name}"] = crossing(cu_floor, pmc)
             if side is not top:
-                slopes[f"peak on {side_name}, {pmc_name}"] = Peak(side, pmc)
+                slopes[f"peak on {side_name}, {pmc_name}"] = Piece(side, pmc)
     return slopes
 
 
@@ -146,14 +146,13 @@ def candidates(region: Region, *, with_roots: bool = True) -> dict[str, Candidat
 
 @traced_once("with_roots")
 def first_order(budget: Budget, *, with_roots: bool = True) -> Point:
-    """The best point when the BS decodes m2 first. Its merit is -1 if there is none."""
+    """The best point when the BS decodes m2 first. Its merit is negative if there is none."""
     region = pmc24_region(budget)
     best = region.best_point(candidates(region, with_roots=with_roots).values())
-    possible = all_pass(condition_tests(region).values())
-    return best._replace(merit=jnp.where(possible, best.merit, -1.0))
+    return best.only_if(all_pass(condition_tests(region).values()) & region.meets_least_rates(best))
 
 
-def plan(budget: Budget, fallback: Fallback, *, with_roots: bool = True) -> Plan:
+def plan(budget: Budget, rules: LinkRules, *, with_roots: bool = True) -> Plan:
     """The better decoding order, or FD-NoSIC as the fall-back rule says."""
     m2_first = first_order(budget, with_roots=with_roots)
     m1_first = first_order(budget.swapped(), with_roots=with_roots).swapped()
@@ -161,10 +160,10 @@ def plan(budget: Budget, fallback: Fallback, *, with_roots: bool = True) -> Plan
     order = jnp.where(
         m1_first.merit > m2_first.merit, Mode.SIC_M1_FIRST.value, Mode.SIC_M2_FIRST.value
     )
-    with_sic = full_duplex_plan(best._replace(merit=jnp.abs(best.merit)), order)
-    without = fd_nosic.plan(budget, fallback)
+    with_sic = full_duplex_plan(best, order)
+    without = fd_nosic.optimum(budget)
     return select(
-        takes_sic(best.merit >= 0, with_sic.nats, without.nats, fallback), with_sic, without
+        takes_sic(best.merit >= 0, with_sic.nats, without.nats, rules.fallback), with_sic, without
     )
 
 
@@ -173,12 +172,16 @@ SCHEME = Scheme(
     plan,
     Look("FD-SIC", "#0072B2", "o", "-"),
     bulk_plan=partial(plan, with_roots=False),
+    slot=hd_sic.slot,
     baseline="fd_nosic",
     family="fd",
+    ignores=("cancellers",),
 )
 
 
-def fd_sic(link: Link, fallback: Fallback = "infeasible") -> Allocation:
+def fd_sic(
+    link: Link, fallback: Fallback = "infeasible", *, traffic: Traffic = "two_way"
+) -> Allocation:
     """Full duplex with mutual SIC: the BS cancels both devices, and both cancel the CU.
 
     Each cancelled message must be the strongest that its receiver hears; these are the power
@@ -193,6 +196,7 @@ def fd_sic(link: Link, fallback: Fallback = "infeasible") -> Allocation:
                     Pu h_d1_u >= k (P2 h_d + P1 eta1)           (PMC2)
                     P1 h_b_d1 >= k (Pu h_b_u + e P2 h_b_d2)     (PMC3)
                     Pu h_d2_u >= k (P1 h_d + P2 eta2)           (PMC4)
+                    the first term >= rate_d1_min,  the second >= rate_d2_min
                     0 <= P1 <= p1_max,  0 <= P2 <= p2_max,  0 <= Pu <= pu_max
 
     The other decoding order swaps the devices. The better of the two is returned.
@@ -201,6 +205,7 @@ def fd_sic(link: Link, fallback: Fallback = "infeasible") -> Allocation:
         link: The link or links.
         fallback: When the link is run as in `fd_nosic`: where SIC is `infeasible`, which is the
             paper's rule, or also wherever that is `best`.
+        traffic: With `one_way` it is `hd_sic`.
 
     Example:
         >>> link = Link(h_d=1e-8, h_b_d1=1e-9, h_b_d2=1e-8, h_d1_u=1e-8, h_d2_u=1e-8, h_b_u=1e-11,
@@ -209,4 +214,4 @@ def fd_sic(link: Link, fallback: Fallback = "infeasible") -> Allocation:
         >>> round(float(fd_sic(link).rate) / 1e6, 2)
         6.39
     """
-    return SCHEME.solve(link, fallback)
+    return SCHEME.solve(link, LinkRules(fallback, traffic=traffic))

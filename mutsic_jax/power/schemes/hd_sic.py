@@ -1,16 +1,18 @@
 """Half duplex with mutual SIC. Each slot falls back to no SIC on its own."""
 
+from functools import partial
+
 from jax import Array
 
 from mutsic_jax.power.budget import Budget
-from mutsic_jax.power.geometry import SIDE_1, Point, Region
+from mutsic_jax.power.geometry import SIDE_1, Region
 from mutsic_jax.power.numerics import ratio, select
-from mutsic_jax.power.plan import Plan, half_duplex_plan, slots_mode, takes_sic
+from mutsic_jax.power.plan import Slot, half_duplex_plan, takes_sic
 from mutsic_jax.power.pmc import all_pass, pmc4_plane
 from mutsic_jax.power.scheme import SELF_INTERFERENCE, Look, Scheme
 from mutsic_jax.power.schemes import hd_nosic
 from mutsic_jax.problem.allocation import Allocation
-from mutsic_jax.problem.choices import Fallback
+from mutsic_jax.problem.choices import Fallback, LinkRules, Traffic
 from mutsic_jax.problem.link import Link
 from mutsic_jax.xla.tracing import traced_once
 
@@ -32,31 +34,29 @@ def pmcs_can_hold(budget: Budget) -> Array:
     return all_pass(_loads(budget)[:1])
 
 
-@traced_once("fallback")
-def slot(budget: Budget, fallback: Fallback) -> tuple[Point, Array]:
-    """The optimum while d1 alone sends, and whether it uses SIC. Swap the budget for d2."""
-    with_sic, without = _region(budget).one_way_point(), hd_nosic.slot(budget)
-    sic = takes_sic(all_pass(_loads(budget)), with_sic.merit, without.merit, fallback)
-    return select(sic, with_sic, without), sic
-
-
-def plan(budget: Budget, fallback: Fallback) -> Plan:
-    """The optimum of both slots."""
-    (slot1, sic1), (slot2, sic2) = slot(budget, fallback), slot(budget.swapped(), fallback)
-    return half_duplex_plan(slot1, slot2, slots_mode(sic1, sic2))
+@traced_once("rules")
+def slot(budget: Budget, rules: LinkRules) -> Slot:
+    """The optimum while d1 alone sends. Swap the budget for d2."""
+    with_sic, without = _region(budget).one_way_point(), hd_nosic.best_point(budget)
+    possible = all_pass(_loads(budget)) & budget.is_met_by(0.0, with_sic.merit)
+    sic = takes_sic(possible, with_sic.merit, without.merit, rules.fallback)
+    return Slot(select(sic, with_sic, without), sic)
 
 
 SCHEME = Scheme(
     "hd_sic",
-    plan,
+    partial(half_duplex_plan, slot),
     Look("HD-SIC", "#D55E00", "^", "-."),
+    slot=slot,
     baseline="hd_nosic",
     family="hd",
-    ignores=SELF_INTERFERENCE,
+    ignores=(*SELF_INTERFERENCE, "cancellers"),
 )
 
 
-def hd_sic(link: Link, fallback: Fallback = "infeasible") -> Allocation:
+def hd_sic(
+    link: Link, fallback: Fallback = "infeasible", *, traffic: Traffic = "two_way"
+) -> Allocation:
     """Half duplex with mutual SIC: the BS cancels the sender, and the other device cancels the CU.
 
     With the margin k and the residual e as linear ratios, the problem of the slot in which d1
@@ -66,11 +66,13 @@ def hd_sic(link: Link, fallback: Fallback = "infeasible") -> Allocation:
         subject to  bandwidth * log2(1 + Pu h_b_u / (e P1 h_b_d1 + noise)) >= cu_rate_min
                     P1 h_b_d1 >= k Pu h_b_u     (PMC3)
                     Pu h_d2_u >= k P1 h_d       (PMC4)
+                    the rate maximised >= rate_d2_min
                     0 <= P1 <= p1_max,  0 <= Pu <= pu_max
 
     Args:
         link: The link or links.
         fallback: When a slot is run as in `hd_nosic`: where SIC is `infeasible`, which is the
             paper's rule, or also wherever that is `best`.
+        traffic: With `one_way`, the first slot lasts all the time, and there is no other.
     """
-    return SCHEME.solve(link, fallback)
+    return SCHEME.solve(link, LinkRules(fallback, traffic=traffic))
