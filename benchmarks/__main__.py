@@ -12,6 +12,7 @@ from benchmarks import measure
 
 NAMES = (
     "monte_carlo",
+    "decodable",
     "one_link",
     "stages",
     "growth",

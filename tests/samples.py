@@ -25,7 +25,8 @@ def column(rows, name):
 def link_of(rows):
     gains = [10 ** (column(rows, f"{name}_db") / 10) for name in Link._fields[:8]]
     powers = [10 ** (column(rows, f"{name}_dbm") / 10 - 3) for name in Link._fields[8:12]]
-    rest = ["cu_rate_min_bps", "bandwidth_hz", *(n for n in Link._fields[14:] if n in rows[0])]
+    optional = "sic_margin_db", "sic_residual_db", "rate_d1_min_bps", "rate_d2_min_bps"
+    rest = ["cu_rate_min_bps", "bandwidth_hz", *(name for name in optional if name in rows[0])]
     return Link(*gains, *powers, *(column(rows, name) for name in rest))
 
 
@@ -65,6 +66,21 @@ def random_links(seed, impaired=False, count=BATCH):
         residual_db = np.where(rng.random(count) < 0.1, -np.inf, rng.uniform(-80, -5, count))
         link = link._replace(sic_margin_db=rng.uniform(0, 8, count), sic_residual_db=residual_db)
     return link
+
+
+def with_least_rates(link, seed):
+    """A third of each direction has none. The rest ask for up to 8 bit/s/Hz."""
+    rng = np.random.default_rng(seed)
+    least = rng.uniform(-4, 8, (2, *link.h_d.shape)).clip(0) * link.bandwidth
+    return link._replace(rate_d1_min=least[0], rate_d2_min=least[1])
+
+
+def devices_swapped(link):
+    pairs = [
+        *(("h_b_d1", "h_b_d2"), ("h_d1_u", "h_d2_u"), ("eta1", "eta2"), ("p1_max", "p2_max")),
+        ("rate_d1_min", "rate_d2_min"),
+    ]
+    return link._replace(**{a: getattr(link, b) for a, b in pairs + [p[::-1] for p in pairs]})
 
 
 def awkward_links(seed, impaired):

@@ -2,7 +2,7 @@
 
 from collections.abc import Callable, Sequence
 from functools import partial
-from typing import Any, TypeVar
+from typing import Any, NamedTuple, TypeVar
 
 import jax
 import jax.numpy as jnp
@@ -10,9 +10,14 @@ import numpy as np
 from jax import Array
 
 from mutsic_jax.power.numerics import huge, rounding, select
-from mutsic_jax.xla.fusion import Tree, computed_once
+from mutsic_jax.xla.fusion import Tree
 
 Row = TypeVar("Row")
+
+
+class _Entry(NamedTuple):
+    number: Array
+    score: Array
 
 
 def as_columns(rows: Sequence[Row]) -> Row:
@@ -35,15 +40,25 @@ def best_row(
     arrays = jax.tree.leaves(links)
     shape, dtype = jnp.broadcast_shapes(*map(jnp.shape, arrays)), jnp.result_type(*arrays)
 
-    def play(score: Callable[[Tree, Row], Array], best: Any, entry: Any) -> tuple[Any, None]:
-        number, row = entry
-        rival, held = computed_once(score(links, row)), best[1]
-        return select(rival > held + jnp.abs(held) * rounding(held), (number, rival), best), None
+    def better(best: _Entry, rival: _Entry) -> _Entry:
+        return select(
+            rival.score > best.score + jnp.abs(best.score) * rounding(best.score), rival, best
+        )
 
-    best = jnp.zeros(shape, jnp.int32), jnp.full(shape, -(huge(dtype.type(0)) ** 2), dtype)
+    # A row's scores are compared one step late. Being carried, they are then computed in one loop
+    # and stored, where XLA would otherwise cut the kernel up for the comparison's two results.
+    def play(score: Callable[[Tree, Row], Array], held: Any, entry: Any) -> tuple[Any, None]:
+        number, row = entry
+        return (better(*held), _Entry(number, jnp.broadcast_to(score(links, row), shape))), None
+
+    lowest = jnp.full(shape, -(huge(dtype.type(0)) ** 2), dtype)
+    held = _Entry(jnp.zeros(shape, jnp.int32), lowest), _Entry(jnp.int32(0), lowest)
     table: list[Row] = []
     for score, rows in rounds:
         numbers = np.arange(len(table), len(table) + len(rows), dtype=np.int32)
-        best, _ = jax.lax.scan(partial(play, score), best, (numbers, as_columns(rows)))
+        held, _ = jax.lax.scan(partial(play, score), held, (numbers, as_columns(rows)))
         table += rows
-    return jax.tree.map(lambda column: jnp.asarray(column)[best[0]], as_columns(table)), best[1]
+    winner = better(*held)
+    return jax.tree.map(
+        lambda column: jnp.asarray(column)[winner.number], as_columns(table)
+    ), winner.score

@@ -5,6 +5,7 @@ import mutsic_jax
 from mutsic_jax import Link, Mode
 from mutsic_jax.analysis.sensitivity import link_sensitivities
 from mutsic_jax.power.schemes.fd_sic import SCHEME
+from mutsic_jax.problem.choices import LinkRules
 from tests import oracle
 from tests.samples import DATA, awkward_links, each, random_links
 
@@ -83,8 +84,8 @@ def test_sensitivities_match_finite_differences_away_from_kinks(scheme, impaired
 
 
 def test_the_gradient_with_a_residual_is_finite():
-    links = Link(*np.stack([awkward_links(seed, impaired=True) for seed in range(20)], axis=1))
-    slopes = link_sensitivities(links, SCHEME, "infeasible")
+    links = Link(*np.stack([awkward_links(seed, impaired=True)[:16] for seed in range(20)], axis=1))
+    slopes = link_sensitivities(links, SCHEME, LinkRules())
     assert np.isfinite(list(slopes.values())).all()
 
 

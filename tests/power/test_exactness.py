@@ -6,6 +6,7 @@ import mutsic_jax
 from mutsic_jax.cell.rate_tables import rate_tables
 from mutsic_jax.power.budget import link_budget
 from mutsic_jax.power.schemes import fd_sic, scheme_named
+from mutsic_jax.problem.choices import LinkRules
 from tests import oracle
 from tests.samples import BATCH, DATA, SCHEMES, column, each, link_of, random_links, read_rows
 
@@ -95,7 +96,7 @@ def test_rate_tables_without_the_roots_are_as_exact():
     rows = read_rows(DATA / "links.csv")
     cell = each(lambda field: field.reshape(4, 6, 20), link_of(rows))
     tables = jax.jit(rate_tables, static_argnums=(1, 2))(
-        cell, tuple(map(scheme_named, SCHEMES)), "infeasible"
+        cell, tuple(map(scheme_named, SCHEMES)), LinkRules()
     )
     for scheme, table in zip(SCHEMES, tables, strict=True):
         expected = column(rows, f"expected_{scheme}_bps") / cell.bandwidth.ravel()

@@ -8,7 +8,7 @@ from hypothesis import strategies as st
 import mutsic_jax
 from mutsic_jax import Gains, Mode
 from tests import oracle
-from tests.samples import BATCH, SCHEMES, each, random_links
+from tests.samples import BATCH, SCHEMES, devices_swapped, each, random_links
 
 pytestmark = pytest.mark.usefixtures("x64")
 seeds = st.integers(0, 2**32)
@@ -26,9 +26,7 @@ def assert_same_rate(link, first, second):
 @pytest.mark.parametrize("impaired", [False, True])
 def test_swapping_the_devices_swaps_the_answer(solver, impaired):
     link = random_links(3, impaired)
-    pairs = [("h_b_d1", "h_b_d2"), ("h_d1_u", "h_d2_u"), ("eta1", "eta2"), ("p1_max", "p2_max")]
-    swapped = link._replace(**{a: getattr(link, b) for a, b in pairs + [p[::-1] for p in pairs]})
-    one, other = solver(link), solver(swapped)
+    one, other = solver(link), solver(devices_swapped(link))
     assert_same_rate(link, one.rate, other.rate)
     np.testing.assert_allclose(one.rate_d1, other.rate_d2, rtol=1e-6, atol=1e-3)
     np.testing.assert_array_equal(np.array([0, 1, 3, 2, 5, 4, 6])[one.mode], other.mode)

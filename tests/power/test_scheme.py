@@ -8,13 +8,13 @@ import mutsic_jax
 from mutsic_jax.cell.given import allocate_cell
 from mutsic_jax.power.scheme import Scheme
 from mutsic_jax.power.schemes import hd_nosic, scheme_named
-from mutsic_jax.problem.choices import BASELINE_NAMES, SCHEME_NAMES
+from mutsic_jax.problem.choices import BASELINE_NAMES, SCHEME_NAMES, LinkRules
 from mutsic_jax.reading.links import read_cell
 from tests.samples import DATA, column, read_rows
 
 
-def only_weak_cus(budget, fallback):
-    return hd_nosic.plan(budget, fallback)._replace(feasible=budget.cu_at_bs < 1e3)
+def only_weak_cus(budget, rules):
+    return hd_nosic.SCHEME.plan(budget, rules)._replace(feasible=budget.cu_at_bs < 1e3)
 
 
 def test_a_scheme_can_call_a_link_infeasible():
@@ -29,7 +29,7 @@ def test_a_scheme_can_call_a_link_infeasible():
     best_mbps = table[linear_sum_assignment(table, maximize=True)].sum() / 1e6
     assert pairing.throughput_mbps == pytest.approx(best_mbps, rel=1e-12)
     assert pairing.summary()["unserved_pairs"] == 5 - allowed[0].sum()
-    for field in picky.solve(cell.link, "infeasible"):
+    for field in picky.solve(cell.link, LinkRules()):
         assert not np.asarray(field)[..., 0][~allowed].any()
 
 

@@ -14,7 +14,7 @@ from jax import Array
 
 from mutsic_jax.power.budget import Budget
 from mutsic_jax.power.contest import best_row
-from mutsic_jax.power.decoding import Decoding, allowed_choices, decoding
+from mutsic_jax.power.decoding import Decoding, allowed_choices, decoding, without_specks
 from mutsic_jax.power.geometry import (
     IMPOSSIBLE,
     SIDE_1,
@@ -116,7 +116,7 @@ def link_of(budget: Budget, row: Row, at_bs: int) -> Decoding:
 def _merit_of_row(budget: Budget, row: Row, at_bs: int) -> Array:
     link = link_of(budget, row, at_bs)
     merit = largest(*(merit_at(link, point) for point in candidates(link, row).values()))
-    return jnp.where(link.possible, merit, IMPOSSIBLE)
+    return jnp.where(link.possible, without_specks(merit), IMPOSSIBLE)
 
 
 def _cancelled_at_bs(row: Row) -> int:
