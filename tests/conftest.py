@@ -22,7 +22,7 @@ settings.load_profile("seeded")
 
 
 # Tests that compile the same programs share a worker. The first two groups start side by side,
-# and the later ones find their programs in the cache.
+# and the later ones find their programs in the cache. Short ones come last, to even out the end.
 GROUPS = {
     "monte carlo": (
         "monte_carlo/test_monte_carlo",
@@ -32,9 +32,10 @@ GROUPS = {
         "test_stored",
     ),
     "one link": ("power/", "analysis/", "reading/", "xla/"),
-    "own method": ("own_method/",),
+    "decodable": ("decodable/",),
     "project": ("test_project",),
     "resuming": ("monte_carlo/test_resume",),
+    "own method": ("own_method/",),
     "command line": ("test_cli",),
 }
 

@@ -4,6 +4,7 @@ import math
 from typing import Annotated
 
 import jax
+import jax.numpy as jnp
 import numpy as np
 from jax import Array
 from numpy.typing import NDArray
@@ -12,18 +13,29 @@ from mutsic_jax.cell.solution import in_blocks
 from mutsic_jax.power.scheme import Scheme
 from mutsic_jax.problem.choices import LinkRules
 from mutsic_jax.problem.link import Link
+from mutsic_jax.xla.fusion import computed_once
 from mutsic_jax.xla.programs import program
+
+_NATS_PER_DB = math.log(10) / 10
 
 
 @program("scheme", "rules")
 def _per_db(link: Link, scheme: Scheme, rules: LinkRules) -> dict[str, Array]:
-    # Links do not interact, so the gradient of the sum holds each link's own derivatives.
-    slopes = jax.grad(lambda link: scheme.solve(link, rules).rate.sum())(link)
-    return {
-        name: slope if name.endswith("_db") else slope * value * (math.log(10) / 10)
-        for name, value, slope in zip(Link._fields, link, slopes, strict=True)
-        if value is not None
-    }
+    fields = {name: value for name, value in link._asdict().items() if value is not None}
+
+    def rate(fields: dict[str, Array]) -> Array:
+        return scheme.solve(link._replace(**fields), rules).rate
+
+    def slope(changes_db: Array) -> Array:
+        changes = {
+            name: change * (jnp.ones_like(value) if name.endswith("_db") else value * _NATS_PER_DB)
+            for (name, value), change in zip(fields.items(), changes_db, strict=True)
+        }
+        return jax.jvp(rate, (fields,), (changes,))[1]
+
+    # Forward mode, with all slopes as one array, compiles in half the time of reverse mode.
+    slopes = computed_once(jax.vmap(slope)(jnp.eye(len(fields))))
+    return dict(zip(fields, slopes, strict=True))
 
 
 def link_sensitivities(

@@ -28,6 +28,7 @@ _UNITS = {
 _AXIS_NAMES = {
     "eta_db": "Self-interference \u03b7",
     "cu_rate_min_mbps": "Required CU rate",
+    "d2d_rate_min_mbps": "Least D2D rate each way",
     "d_max_m": "Greatest pair distance",
     "pairs": "D2D pairs",
     "cus": "Cellular users",

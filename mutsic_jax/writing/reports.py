@@ -9,7 +9,7 @@ from numpy.typing import NDArray
 
 from mutsic_jax.cell.pairing import CellAllocation, Pairing
 from mutsic_jax.cell.solution import Solution, link_numbers
-from mutsic_jax.problem.allocation import MODE_LABELS
+from mutsic_jax.problem.allocation import MODE_LABELS, Mode
 from mutsic_jax.writing.arrays import write_arrays
 from mutsic_jax.writing.csv_writer import Columns, Text, write_csv
 
@@ -101,7 +101,8 @@ def write_allocation(path: Path, result: CellAllocation) -> None:
         "schemes": list(result.schemes),
         "pairs": result.pairs,
         "cus": result.cus,
-        "modes": MODE_LABELS,
+        # The paper's modes are always listed, and the others as far as they are used.
+        "modes": MODE_LABELS[: max(Mode.SIC_BOTH_SLOTS, arrays["mode_index"].max()) + 1],
     }
     if result.realizations is not None:
         labels["realizations"] = result.realizations

@@ -16,11 +16,8 @@ from mutsic_jax.xla.fusion import Tree
 _SMALL_JOB_LINKS = 200_000
 # XLA hands sums to a threaded library, whose start costs more than a short sum does.
 _SHORT_SUMS: dict[str, Any] = {"xla_cpu_experimental_ynn_fusion_type": ""}
-_LEAST_EFFORT = {
-    "xla_backend_optimization_level": 0,
-    "xla_cpu_opt_preset": "CPU_OPT_PRESET_FAST_COMPILE",
-    "xla_cpu_use_fusion_emitters": False,
-}
+# Not XLA's fast-compile preset: it makes ten times the loops, which take longer to compile.
+_LEAST_EFFORT = {"xla_backend_optimization_level": 0, "xla_cpu_use_fusion_emitters": False}
 
 
 def is_small_job(links: int) -> bool:

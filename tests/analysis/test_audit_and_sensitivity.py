@@ -1,3 +1,4 @@
+import jax
 import numpy as np
 import pytest
 
@@ -83,10 +84,22 @@ def test_sensitivities_match_finite_differences_away_from_kinks(scheme, impaired
         assert np.abs(error[smooth]).max() < 1e-6, name
 
 
-def test_the_gradient_with_a_residual_is_finite():
+@pytest.mark.usefixtures("x64", "unoptimised")
+def test_the_gradient_with_a_residual_is_finite_and_the_same_in_reverse_mode():
     links = Link(*np.stack([awkward_links(seed, impaired=True)[:16] for seed in range(20)], axis=1))
     slopes = link_sensitivities(links, SCHEME, LinkRules())
     assert np.isfinite(list(slopes.values())).all()
+
+    @jax.jit
+    def summed(links):
+        """One output compiles sooner than many, and is finite only if they all are."""
+        reverse = jax.grad(lambda link: mutsic_jax.fd_sic(link).rate.sum())(links)
+        linear = sum(slope * value for slope, value in zip(reverse[:14], links, strict=False))
+        return linear * np.log(10) / 10 + sum(reverse[14:16])
+
+    error = (summed(links) - sum(slopes.values())) / links.bandwidth
+    assert np.isfinite(error).all()
+    assert np.abs(error[:, ::6]).max() < 1e-6  # the ordinary links
 
 
 def test_a_cells_sensitivities_predict_its_total():

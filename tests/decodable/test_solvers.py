@@ -121,7 +121,7 @@ def test_a_higher_least_rate_never_gives_more(scheme):
 @pytest.mark.parametrize("scheme", [*SCHEMES, *DECODABLE])
 def test_least_rates_that_the_optimum_just_meets_change_nothing(scheme):
     link = hard_links(1)
-    free = solution(scheme, link._replace(rate_d1_min=np.full(BATCH, 1e-30), rate_d2_min=0))
+    free = solution(scheme, link._replace(rate_d1_min=1e-30, rate_d2_min=1e-30))
     tight = link._replace(
         rate_d1_min=free.allocation.rate_d1 * (1 - 1e-9),
         rate_d2_min=free.allocation.rate_d2 * (1 - 1e-9),
@@ -143,7 +143,8 @@ def test_swapping_the_devices_swaps_the_answer(scheme):
 def test_awkward_links_decode_with_headroom_to_spare(scheme):
     for seed in range(10):
         link = with_least_rates(awkward_links(seed, impaired=True), seed)
-        link = link._replace(rate_d1_min=link.rate_d1_min * (seed % 2), rate_d2_min=link[17] / 9)
+        every_other = np.arange(BATCH) % 2 == seed % 2
+        link = link._replace(rate_d1_min=link.rate_d1_min * every_other, rate_d2_min=link[17] / 9)
         result, headroom_db = solution(scheme, link)
         decodable_oracle.assert_decodes(link, result, LABELS)
         assert headroom_db[result.uses_sic].min() > -1e-9
@@ -183,6 +184,22 @@ def test_sensitivities_match_finite_differences(scheme):
         assert np.abs(error[smooth]).max() < 1e-6, name
     awkward = with_least_rates(awkward_links(0, impaired=True), 0)
     assert np.isfinite(list(mutsic_jax.sensitivities(awkward, scheme=scheme).values())).all()
+
+
+def test_reverse_mode_passes_through_the_scan():
+    link = hard_links(0)
+
+    def total(h_d):
+        return mutsic_jax.fd_decodable(link._replace(h_d=h_d), cancellers="devices").rate.sum()
+
+    below, here, above = (
+        efficiency("fd_decodable", link._replace(h_d=link.h_d * (1 + step)), cancellers="devices")
+        for step in (-1e-6, 0, 1e-6)
+    )
+    smooth = np.abs(above - 2 * here + below) < 1e-10
+    assert smooth.mean() > 0.98
+    slopes = jax.jit(jax.grad(total))(link.h_d) * link.h_d / link.bandwidth
+    assert np.abs(slopes - (above - below) / 2e-6)[smooth].max() < 1e-6
 
 
 @pytest.mark.parametrize("scheme", [*SCHEMES, *DECODABLE])

@@ -131,7 +131,7 @@ def test_a_users_matching_is_measured_against_the_optimal_one():
         ),
         (lambda: Policy("p", lambda link: (0.1, jnp.ones(2), None)), "its p2 must be one real"),
         (lambda: Policy("p", lambda link: (None, 0.1, None)), "its p1 must be one real"),
-        (lambda: Policy("p", lambda link: (0.1, 0.1, (0.1, 0.1))), "only half duplex"),
+        (lambda: Policy("p", lambda link: (0.1, 0.1, (0.1, 0.1))), "only two-way half duplex"),
         (lambda: Policy("p", lambda link: (0.1 if link.h_d > 0 else 0, 0, None)), "jnp.where"),
         (lambda: Policy("p", lambda link: (np.log(link.h_d), 0, None)), "jax.numpy"),
         (

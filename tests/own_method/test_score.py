@@ -114,7 +114,7 @@ def test_bad_answers_are_refused_by_name(mutsic, tmp_path, old, new, message):
         ({"cu": [[1, 2, 3, 4, 5.5]] * 2}, "no cu 5.5"),
         ({"cu": [1], "pair": [0]}, "realization is missing"),
         ({"pu_slot1_w": 0.1}, "both pu_slot1 and pu_slot2"),
-        ({"pu_slot1_w": 0.1, "pu_slot2_w": 0.2}, "needs half duplex"),
+        ({"pu_slot1_w": 0.1, "pu_slot2_w": 0.2}, "needs two-way half duplex"),
     ],
 )
 def test_bad_arrays_of_answers_are_refused(changes, message):

@@ -199,7 +199,7 @@ def test_gradients_are_finite_and_match_differences(scheme):
     [
         ({"duplex": "both"}, "duplex: must be one of full, half"),
         ({"sic": True}, "sic: must be one of none, paper"),
-        ({"pu": (0.1, 0.1)}, "only half duplex takes a pair"),
+        ({"pu": (0.1, 0.1)}, "only two-way half duplex takes a pair"),
         ({"p2": None}, "only pu may be None"),
     ],
 )

@@ -24,7 +24,7 @@ def test_values_and_gradients_are_finite(scheme, impaired):
         link = awkward_links(seed, impaired)
         chex.assert_tree_all_finite(solver(link))
         chex.assert_tree_all_finite(solver(each(np.float32, link)))
-        # That one is slow to compile, so it is checked beside the sensitivities, which build it.
+        # That one is slow to compile, so it is checked beside the sensitivities.
         if (scheme, impaired) != ("fd_sic", True):
             chex.assert_tree_all_finite(gradient(link))
 
