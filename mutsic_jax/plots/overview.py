@@ -10,7 +10,7 @@ from matplotlib.figure import Figure
 from mutsic_jax.errors import InputError, SettingError, require_one_of
 from mutsic_jax.monte_carlo.kept import PAIR_VARIABLES, TOTALS
 from mutsic_jax.plots.distributions import cdf
-from mutsic_jax.plots.style import panels, set_title
+from mutsic_jax.plots.style import panels, set_title, share_legend
 from mutsic_jax.plots.sweeps import curves, heat_map, swept_axes
 
 _MAX_PANELS = 12
@@ -88,4 +88,6 @@ def overview(
         limits = np.array([ax.get_ylim() for ax in figure.axes])
         for ax in figure.axes:
             ax.set_ylim(limits.min(), limits.max())
+    if split is not None and kind != "heat-map":
+        share_legend(figure)
     return figure

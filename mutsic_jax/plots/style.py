@@ -5,9 +5,9 @@ from typing import Any
 
 import numpy as np
 import xarray as xr
+from matplotlib.artist import Artist
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
-from matplotlib.lines import Line2D
 
 from mutsic_jax.power.scheme import Look
 from mutsic_jax.power.schemes import scheme_named
@@ -45,11 +45,21 @@ def line_style(look: Look) -> dict[str, Any]:
     return {**style, "linewidth": 1.2, "markersize": 4, **hollow}
 
 
-def legend_of(ax: Axes, lines: Sequence[Line2D]) -> None:
+def legend_of(owner: Axes | Figure, lines: Sequence[Artist], **place: Any) -> None:
     """A legend whose labels are literal, even with a dollar sign or a leading underscore."""
-    legend = ax.legend(lines, ["-"] * len(lines), fontsize=SMALL_PT, handlelength=3)
+    legend = owner.legend(lines, ["-"] * len(lines), fontsize=SMALL_PT, handlelength=3, **place)
     for text, line in zip(legend.get_texts(), lines, strict=True):
         text.set(text=line.get_label(), parse_math=False)
+
+
+def share_legend(figure: Figure) -> None:
+    """One legend above the panels, where it hides nothing, in place of each one's own."""
+    lines: dict[object, Artist] = {}
+    for legend in filter(None, (ax.get_legend() for ax in figure.axes)):
+        lines |= {line.get_label(): line for line in legend.get_lines()}
+        legend.remove()
+    if lines:
+        legend_of(figure, list(lines.values()), loc="outside upper center", ncols=3)
 
 
 def axes_or_new(ax: Axes | None, size_in: tuple[float, float] = COLUMN_SIZE_IN) -> Axes:

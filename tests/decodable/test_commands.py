@@ -6,6 +6,8 @@ from matplotlib.figure import Figure
 
 import mutsic_jax
 from mutsic_jax import InputError, Policy, Scenario
+from mutsic_jax.plots.overview import overview
+from mutsic_jax.reading.study_file import read_study
 from tests.samples import DATA, column, link_of, read_rows
 
 TABLE = DATA / "links_decodable.csv"
@@ -26,6 +28,12 @@ def test_the_monte_carlo_agrees_with_an_independent_one():
         np.testing.assert_array_equal(own.decodable_share, 1)
         assert (own.sic_gain_pct > 15).all()
     assert len(mutsic_jax.plots.curves(result, Figure().subplots()).lines) == 6
+
+    # The example study's figure has a panel for each value of `cancellers`, and one legend.
+    example = read_study(DATA.parents[1] / "examples/decodable.toml")
+    figure = overview(result.expand_dims(cancellers=list(example.sweep["cancellers"][:2])))
+    assert [ax.get_legend() for ax in figure.axes] == [None, None]
+    assert {"FD-Decodable", "HD-SIC"} < {text.get_text() for text in figure.legends[0].get_texts()}
 
 
 def test_a_link_that_cannot_meet_its_least_rates_is_not_matched(mutsic):
