@@ -119,14 +119,16 @@ def test_a_higher_least_rate_never_gives_more(scheme):
 
 
 @pytest.mark.parametrize("scheme", [*SCHEMES, *DECODABLE])
-def test_least_rates_that_the_optimum_just_meets_change_nothing(scheme):
+def test_least_rates_that_are_just_met_or_tiny_change_nothing(scheme):
     link = hard_links(1)
-    free = solution(scheme, link._replace(rate_d1_min=1e-30, rate_d2_min=1e-30))
+    one = (np.arange(BATCH) == 0) * 1.0  # or it would be another program
+    free = solution(scheme, link._replace(rate_d1_min=one, rate_d2_min=one))
     tight = link._replace(
         rate_d1_min=free.allocation.rate_d1 * (1 - 1e-9),
         rate_d2_min=free.allocation.rate_d2 * (1 - 1e-9),
     )
-    assert np.abs(efficiency(scheme, tight) - free.allocation.rate / link.bandwidth).max() < 1e-8
+    for own in (tight, link._replace(rate_d1_min=one + 1e-25, rate_d2_min=one + 1e-25)):
+        assert np.abs(efficiency(scheme, own) - free.allocation.rate / link.bandwidth).max() < 1e-8
 
 
 @pytest.mark.parametrize("scheme", [*SCHEMES, *DECODABLE])

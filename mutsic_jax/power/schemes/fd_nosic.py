@@ -43,7 +43,9 @@ def candidates(region: Region) -> dict[str, Candidate]:
     }
     if region.slope_range is not None:
         lowest, highest = region.slope_range
-        points |= {"least rate at d1": lowest, "least rate at d2": _unless_endless(highest)}
+        # A tiny least rate may need no more than that speck.
+        highest = jnp.where(region.budget.least_at_d2 == 0, 0.0, highest)
+        points |= {"least rate at d1": lowest, "least rate at d2": highest}
     return points
 
 
