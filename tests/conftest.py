@@ -10,7 +10,6 @@ from hypothesis import settings
 
 from mutsic_jax.cli import main
 from mutsic_jax.xla.cache import enable_compile_cache
-from tests.effort import optimised
 
 # Both cores are busy already, so splitting a compile or a matrix product only adds work.
 os.environ.setdefault("XLA_FLAGS", "--xla_cpu_parallel_codegen_split_count=1")
@@ -40,6 +39,12 @@ GROUPS = {
 }
 
 
+def quick_compiles():
+    from tests.effort import optimised  # which starts XLA, so only after the flags above
+
+    return optimised(fully=False)
+
+
 @pytest.hookimpl(tryfirst=True)
 def pytest_collection_modifyitems(items):
     def rank(item):
@@ -51,6 +56,8 @@ def pytest_collection_modifyitems(items):
     items.sort(key=rank)
     for item in items:
         item.add_marker(pytest.mark.xdist_group([*GROUPS, item.path.stem][rank(item)]))
+        if isinstance(item, pytest.DoctestItem):  # which this file's fixtures do not reach
+            item.runtest = quick_compiles()(item.runtest)
 
 
 @pytest.fixture(scope="session", autouse=True)
@@ -65,7 +72,7 @@ def compile_cache(tmp_path_factory):
 @pytest.fixture
 def unoptimised():
     """For a test in which the optimiser's work is not what is tested."""
-    with optimised(fully=False):
+    with quick_compiles():
         yield
 
 

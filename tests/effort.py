@@ -1,4 +1,7 @@
-"""How hard XLA works on what is compiled from here on. A process keeps what it has compiled."""
+"""How hard XLA works on what is compiled from here on. A process keeps what it has compiled.
+
+JAX's own switch lacks the option that saves the most, so this reaches behind it.
+"""
 
 from contextlib import contextmanager
 from unittest import mock
@@ -7,17 +10,23 @@ from jax._src import compiler
 
 from mutsic_jax.xla.programs import compiler_options
 
-_OPTIONS = compiler.get_compile_options
+_AS_USUAL = compiler.get_compile_options
+_QUICK = {
+    n: v for n, v in compiler_options(small_job=True).items() if n != "xla_disable_hlo_passes"
+}
+
+
+def _quickly(*arguments, env_options_overrides=None, **named):
+    overrides = dict(env_options_overrides or {}) | _QUICK  # in a small job's order, for the cache
+    return _AS_USUAL(*arguments, env_options_overrides=overrides, **named)
+
+
+def compile_quickly():
+    """For the rest of a process of its own."""
+    compiler.get_compile_options = _quickly
 
 
 @contextmanager
 def optimised(fully=True):
-    """JAX's own switch lacks the option that saves the most, so this reaches behind it."""
-    quick = compiler_options(small_job=True).items() - compiler_options(small_job=False).items()
-
-    def quick_options(*arguments, env_options_overrides=None, **named):
-        overrides = dict(sorted(quick)) | dict(env_options_overrides or {})
-        return _OPTIONS(*arguments, env_options_overrides=overrides, **named)
-
-    with mock.patch.object(compiler, "get_compile_options", _OPTIONS if fully else quick_options):
+    with mock.patch.object(compiler, "get_compile_options", _AS_USUAL if fully else _quickly):
         yield

@@ -110,7 +110,7 @@ def kernel():
     """One for all notebooks, so that JAX is imported and each program loaded once."""
     manager = AsyncKernelManager()
     environment = {name: value for name, value in os.environ.items() if name != "MPLBACKEND"}
-    run_sync(manager.start_kernel)(env=environment | {"MUTSIC_QUICK": "1"})
+    run_sync(manager.start_kernel)(env=environment | {"MUTSIC_QUICK": "1", "PYTHONPATH": str(ROOT)})
     yield manager
     run_sync(manager.shutdown_kernel)(now=True)
 
@@ -122,7 +122,9 @@ def test_notebooks_run(path, tmp_path, kernel):
     notebook = nbformat.read(path, as_version=4)
     fresh_start = f"""
 from mutsic_jax.xla.cache import enable_compile_cache
+from tests.effort import compile_quickly
 enable_compile_cache()
+compile_quickly()
 %reset -f
 %cd -q {tmp_path / "notebooks"}
 """

@@ -15,6 +15,7 @@ from scipy.optimize import linear_sum_assignment
 import mutsic_jax
 from mutsic_jax import Gains, InputError, Scenario, draw, simulate
 from mutsic_jax.channel.draws import Shape, chunk_gains
+from tests.effort import optimised
 from tests.samples import SCHEMES
 
 
@@ -80,9 +81,9 @@ def test_a_realization_depends_only_on_seed_index_and_scenario():
     whole = kept(None, 40_000, 7)
     np.testing.assert_array_equal(kept(None, 40_000, 7, threads=1), whole)
     np.testing.assert_array_equal(kept(None, 1, 7), whole[:, :1])
-    np.testing.assert_allclose(
-        kept(None, 1500, 7, chunk_size=37, schemes=["hd_sic"]), whole[1:2, :1500], rtol=1e-4
-    )
+    with optimised(fully=False):
+        other_chunks = kept(None, 1500, 7, chunk_size=37, schemes=["hd_sic"])
+    np.testing.assert_allclose(other_chunks, whole[1:2, :1500], rtol=1e-4)
     assert len(np.unique(whole[0])) == 40_000
     assert not np.isin(kept(None, 1000, 8), whole).any()
 
@@ -135,6 +136,7 @@ def test_crowded_and_hopeless_cells_are_ordinary_results():
         assert (result.throughput_mbps, result.ci95_mbps, result.unserved_pairs) == (0, 0, 5)
 
 
+@pytest.mark.usefixtures("unoptimised")
 def test_adaptive_is_never_beaten():
     totals = kept(schemes=[*SCHEMES, "adaptive"], precision="float64")
     assert (totals[4] >= totals[:4] - 1e-9).all()
@@ -214,6 +216,7 @@ def test_a_setting_that_a_sampler_would_ignore_is_refused():
         simulate(Scenario(bs_model="uma"), sampler=rayleigh_pairs)
 
 
+@pytest.mark.usefixtures("unoptimised")
 def test_ratios_past_float32_are_never_silently_wrong():
     quiet = Scenario(noise_dbm=-220, eta_db=-3)
     np.testing.assert_array_equal(kept(quiet), kept(quiet, precision="float64"))

@@ -197,6 +197,7 @@ def test_a_foreign_file_or_a_damaged_checkpoint_is_left_alone(tmp_path):
         sweep(SMALL, tmp_path / "s.nc")
 
 
+@pytest.mark.usefixtures("unoptimised")
 def test_samplers_are_told_apart_by_what_they_draw(tmp_path):
     def scaled(factor):
         return lambda *arguments: (g := rayleigh_pairs(*arguments))._replace(h_d=g.h_d * factor)

@@ -128,6 +128,7 @@ def test_a_later_format_is_refused(tmp_path):
         mutsic_jax.open_result(tmp_path / "r.nc")
 
 
+@pytest.mark.usefixtures("unoptimised")
 def test_reproduce_matches_the_reference_and_shows_where_the_paper_differs(
     mutsic, tmp_path, monkeypatch
 ):

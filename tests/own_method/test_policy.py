@@ -160,6 +160,7 @@ def test_a_matching_is_refused_where_nothing_is_matched():
         mutsic_jax.solve(DATA / "cell.csv", schemes=Policy("p", matching=in_turn))
 
 
+@pytest.mark.usefixtures("unoptimised")
 def test_changed_weights_are_never_served_from_a_cache_or_resumed(tmp_path):
     weights = np.full(2000, 0.01)  # too many for a printed trace to show
 

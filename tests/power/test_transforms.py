@@ -16,8 +16,10 @@ CASES = [*((scheme, False) for scheme in SCHEMES), ("hd_sic", True), ("fd_sic", 
 @pytest.mark.parametrize(("scheme", "impaired"), CASES)
 def test_values_and_gradients_are_finite(scheme, impaired):
     solver = getattr(mutsic_jax, scheme)
+    slopes = jax.vmap(jax.grad(lambda link: sum(solver(link)[:8])))
+    # One output compiles sooner than many, and is finite only if they all are.
     gradient = jax.jit(
-        jax.vmap(jax.grad(lambda link: sum(solver(link)[:8]))),
+        lambda link: sum(jax.tree.leaves(slopes(link))),
         compiler_options=compiler_options(small_job=True),
     )
     for seed in range(20):
