@@ -1,6 +1,5 @@
 """How much the optimal rate changes per dB of each input, by automatic differentiation."""
 
-import math
 from typing import Annotated
 
 import jax
@@ -13,10 +12,9 @@ from mutsic_jax.cell.solution import in_blocks
 from mutsic_jax.power.scheme import Scheme
 from mutsic_jax.problem.choices import LinkRules
 from mutsic_jax.problem.link import Link
+from mutsic_jax.problem.units import LOG_PER_DB
 from mutsic_jax.xla.fusion import computed_once
 from mutsic_jax.xla.programs import program
-
-_NATS_PER_DB = math.log(10) / 10
 
 
 @program("scheme", "rules")
@@ -28,7 +26,7 @@ def _per_db(link: Link, scheme: Scheme, rules: LinkRules) -> dict[str, Array]:
 
     def slope(changes_db: Array) -> Array:
         changes = {
-            name: change * (jnp.ones_like(value) if name.endswith("_db") else value * _NATS_PER_DB)
+            name: change * (jnp.ones_like(value) if name.endswith("_db") else value * LOG_PER_DB)
             for (name, value), change in zip(fields.items(), changes_db, strict=True)
         }
         return jax.jvp(rate, (fields,), (changes,))[1]

@@ -43,7 +43,7 @@ def link_table(title: str, labels: Sequence[str], rows: Iterable[Mapping[str, An
                 for name in ("rate", "rate_d1", "rate_d2", "cu_rate")
             ),
             *(dbm(row[f"{name}_w"]) for name in ("p1", "p2", "pu_slot1", "pu_slot2")),
-            number(row["sic_headroom_db"], ".1f"),
+            number(row["sic_headroom_db"], "z.1f"),
         ]
 
     return TextTable(title, [*labels, *_LINK_HEADER], map(cells, rows), len(labels) + 1)
@@ -63,4 +63,5 @@ def statistics_tables(title: str, schemes: Mapping[str, Mapping[str, float]]) ->
         return TextTable(title, ["scheme", *(STATISTICS[name].header for name in shown)], rows)
 
     rest = (name for name, entry in STATISTICS.items() if entry.header and name not in _FIRST_TABLE)
-    return [table(title, _FIRST_TABLE), table("Powers are means over served pairs", rest)]
+    tables = table(title, _FIRST_TABLE), table("Powers are means over served pairs", rest)
+    return [own for own in tables if len(own.header) > 1]

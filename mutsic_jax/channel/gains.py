@@ -1,6 +1,5 @@
 """A cell's six gains, from drawn or given positions. Arrays are [D or 1, K or 1, N]."""
 
-import math
 from collections.abc import Sequence
 
 import jax.numpy as jnp
@@ -13,6 +12,7 @@ from mutsic_jax.channel.model import ChannelKind, ChannelNumbers
 from mutsic_jax.channel.path_loss import PATH_LOSSES, TwoStateLoss
 from mutsic_jax.channel.random import Stream
 from mutsic_jax.problem.link import Gains
+from mutsic_jax.problem.units import LOG_PER_DB
 from mutsic_jax.xla.fusion import computed_once
 from mutsic_jax.xla.vector_math import largest
 
@@ -89,6 +89,6 @@ def _link_gains(
             los = stream.at(_LINE_OF_SIGHT).uniforms(dtype)[index] < loss_db.los_probability
             loss_db = jnp.where(los, loss_db.los_db, loss_db.nlos_db)
             shadowing_db = jnp.where(los, own.los_shadowing_db, shadowing_db)
-        gain = jnp.exp((shadowing_db * normals[index] - loss_db) * (math.log(10) / 10))
+        gain = jnp.exp((shadowing_db * normals[index] - loss_db) * LOG_PER_DB)
         gains.append(gain * fading.draw(stream.at(_FADING + 2 * index), own.fading))
     return gains

@@ -220,7 +220,7 @@ def show_explanation(result: Explanation, as_json: bool) -> None:
         )
     if result.allocation.uses_sic:
         print(
-            f"Decoding headroom of the worst cancellation step: {result.sic_headroom_db:+.1f} dB."
+            f"Decoding headroom of the worst cancellation step: {result.sic_headroom_db:+z.1f} dB."
         )
 
 

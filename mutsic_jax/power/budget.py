@@ -16,9 +16,8 @@ from jax import Array
 from mutsic_jax.power.numerics import huge, ratio, rounding
 from mutsic_jax.problem.link import Link
 from mutsic_jax.problem.shapes import AnyArray
+from mutsic_jax.problem.units import LOG_PER_DB
 from mutsic_jax.xla.vector_math import smallest
-
-_NEPERS_PER_DB = math.log(10) / 10
 
 
 class Budget(NamedTuple):
@@ -124,8 +123,8 @@ def link_budget(link: Link) -> Budget:
         cu_at_bs=cu * link.h_b_u,
         cu_target=cu_target,
         z_min=smallest(ratio(cu_target, cu * link.h_b_u), 2.0),  # anything past 1 is infeasible
-        margin=1.0 if margin_db is None else jnp.exp(margin_db * _NEPERS_PER_DB),
-        residual=None if residual_db is None else jnp.exp(residual_db * _NEPERS_PER_DB),
+        margin=1.0 if margin_db is None else jnp.exp(margin_db * LOG_PER_DB),
+        residual=None if residual_db is None else jnp.exp(residual_db * LOG_PER_DB),
         least_at_d1=sinr_for(link.rate_d1_min) if has_least else None,
         least_at_d2=sinr_for(link.rate_d2_min) if has_least else None,
     )

@@ -59,6 +59,5 @@ def best_row(
         held, _ = jax.lax.scan(partial(play, score), held, (numbers, as_columns(rows)))
         table += rows
     winner = better(*held)
-    return jax.tree.map(
-        lambda column: jnp.asarray(column)[winner.number], as_columns(table)
-    ), winner.score
+    row = jax.tree.map(lambda column: jnp.asarray(column)[winner.number], as_columns(table))
+    return row, winner.score

@@ -1,9 +1,12 @@
 """Units and their conversions. These use operators alone, so floats, NumPy and JAX all pass."""
 
+import math
 from collections.abc import Callable, Mapping
 from typing import NamedTuple
 
 from mutsic_jax.problem.shapes import AnyArray
+
+LOG_PER_DB = math.log(10) / 10  # the natural logarithm of a power ratio of 1 dB
 
 
 def db_to_linear(level_db: AnyArray) -> AnyArray:

@@ -41,6 +41,9 @@ def test_a_link_that_cannot_meet_its_least_rates_is_not_matched(mutsic):
     free = mutsic.json(*flags)["schemes"]["fd_nosic"]
     held = mutsic.json(*flags, "--d2d-rate-min-mbps", 3)["schemes"]["fd_nosic"]
     assert free["one_way_share"] > 0 == held["one_way_share"]
+    hopeless = mutsic(*flags, "--d2d-rate-min-mbps", 100).out
+    assert "infeasible" in hopeless
+    assert "served pairs" not in hopeless
     assert free["unserved_pairs"] < held["unserved_pairs"] < 5
     for pair in held["pairs"]:
         slower_bps = min(pair["rate_d1_bps"], pair["rate_d2_bps"])
