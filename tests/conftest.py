@@ -1,21 +1,19 @@
+"""JAX is imported late here: after its flags are set, and only by the workers."""
+
 import gc
 import json
 import os
 from types import SimpleNamespace
 
-import jax
-import matplotlib as mpl
 import pytest
 from hypothesis import settings
-
-from mutsic_jax.cli import main
-from mutsic_jax.xla.cache import enable_compile_cache
 
 # Both cores are busy already, so splitting a compile or a matrix product only adds work.
 os.environ.setdefault("XLA_FLAGS", "--xla_cpu_parallel_codegen_split_count=1")
 os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
-gc.set_threshold(100_000)  # tracing makes many objects, and hardly any garbage
-mpl.use("Agg")
+os.environ.setdefault("JAX_TRACEBACK_IN_LOCATIONS_LIMIT", "0")  # or every operation has a stack
+os.environ["MPLBACKEND"] = "Agg"
+gc.set_threshold(1_000_000)  # tracing makes many objects, and hardly any garbage
 settings.register_profile("seeded", derandomize=True, deadline=None, database=None, max_examples=40)
 settings.load_profile("seeded")
 
@@ -39,14 +37,18 @@ GROUPS = {
 }
 
 
-def quick_compiles():
-    from tests.effort import optimised  # which starts XLA, so only after the flags above
+# No other process needs these tests' programs, so they are not written to the cache.
+UNSHARED = ("power/", "decodable/", "channel/", "analysis/test_audit", "own_method/test_draw")
 
-    return optimised(fully=False)
+
+def pytest_unconfigure():
+    gc.freeze()  # or Python searches all of JAX's objects before it exits
 
 
 @pytest.hookimpl(tryfirst=True)
 def pytest_collection_modifyitems(items):
+    from tests.effort import optimised
+
     def rank(item):
         place = item.nodeid.removeprefix("tests/")
         return next(
@@ -57,27 +59,41 @@ def pytest_collection_modifyitems(items):
     for item in items:
         item.add_marker(pytest.mark.xdist_group([*GROUPS, item.path.stem][rank(item)]))
         if isinstance(item, pytest.DoctestItem):  # which this file's fixtures do not reach
-            item.runtest = quick_compiles()(item.runtest)
+            item.runtest = optimised(fully=False)(item.runtest)
 
 
 @pytest.fixture(scope="session", autouse=True)
 def compile_cache(tmp_path_factory):
     """A fresh cache for each run, shared by its workers and subprocesses."""
+    from mutsic_jax.xla.cache import enable_compile_cache
+
     base = tmp_path_factory.getbasetemp()
     shared = base.parent if "PYTEST_XDIST_WORKER" in os.environ else base
     os.environ["MUTSIC_CACHE_DIR"] = str(shared / "compile-cache")
     enable_compile_cache()
 
 
+@pytest.fixture(scope="module", autouse=True)
+def cache_only_what_is_shared(request, compile_cache):
+    import jax
+
+    unshared = request.node.nodeid.removeprefix("tests/").startswith(UNSHARED)
+    jax.config.update("jax_persistent_cache_min_compile_time_secs", 1e9 if unshared else 0)
+
+
 @pytest.fixture
 def unoptimised():
     """For a test in which the optimiser's work is not what is tested."""
-    with quick_compiles():
+    from tests.effort import optimised
+
+    with optimised(fully=False):
         yield
 
 
 @pytest.fixture
 def x64():
+    import jax
+
     with jax.enable_x64(True):
         yield
 
@@ -85,6 +101,8 @@ def x64():
 @pytest.fixture
 def mutsic(capsys, tmp_path, monkeypatch):
     """Runs the command line in this process, in an empty folder."""
+    from mutsic_jax.cli import main
+
     monkeypatch.chdir(tmp_path)
 
     def run(*arguments):

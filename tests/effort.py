@@ -3,6 +3,7 @@
 JAX's own switch lacks the option that saves the most, so this reaches behind it.
 """
 
+import gc
 from contextlib import contextmanager
 from unittest import mock
 
@@ -24,6 +25,7 @@ def _quickly(*arguments, env_options_overrides=None, **named):
 def compile_quickly():
     """For the rest of a process of its own."""
     compiler.get_compile_options = _quickly
+    gc.set_threshold(1_000_000)
 
 
 @contextmanager

@@ -136,6 +136,7 @@ compile_quickly()
     assert any("image/png" in output.get("data", {}) for output in outputs)
 
 
+@pytest.mark.usefixtures("unoptimised")
 def test_the_readmes_examples_run(mutsic, tmp_path):
     shutil.copytree(ROOT / "examples", tmp_path / "examples")
     readme = (ROOT / "README.md").read_text()

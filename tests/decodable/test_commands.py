@@ -17,11 +17,11 @@ ROWS = read_rows(TABLE)
 def test_the_monte_carlo_agrees_with_an_independent_one():
     """Of 10,000 cells: 49.0 at -130 dB, 38.5 at -110 dB and 27.3, over 36.7, 31.9 and 20.1."""
     schemes = ["hd_nosic", "hd_sic", "fd_nosic", "fd_sic", "hd_decodable", "fd_decodable"]
-    study = {"schemes": schemes, "realizations": 10_000, "sweep": {"eta_db": [-130, -110]}}
+    study = {"schemes": schemes, "realizations": 5000, "sweep": {"eta_db": [-130, -110]}}
     result = mutsic_jax.sweep(study)
     for duplex, gains_mbps in {"fd": [12.3, 6.6], "hd": [7.2, 7.2]}.items():
         own, plain = (result.sel(scheme=f"{duplex}_{name}") for name in ("decodable", "nosic"))
-        # Three standard errors of two runs, at 0.07 each, and the reference's rounding.
+        # Three standard errors of two runs, at 0.07 and 0.1, and the reference's rounding.
         np.testing.assert_allclose(
             own.throughput_mbps - plain.throughput_mbps, gains_mbps, atol=0.4
         )

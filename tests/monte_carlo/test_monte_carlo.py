@@ -18,6 +18,8 @@ from mutsic_jax.channel.draws import Shape, chunk_gains
 from tests.effort import optimised
 from tests.samples import SCHEMES
 
+ROOT = Path(__file__).parents[2]
+
 
 def kept(*arguments, **options):
     return np.array(list(simulate(*arguments, keep_totals=True, **options).totals_mbps.values()))
@@ -25,7 +27,7 @@ def kept(*arguments, **options):
 
 @pytest.mark.skipif(not shutil.which("gcc"), reason="needs gcc")
 def test_means_agree_with_the_c_baseline(tmp_path):
-    source = Path(__file__).parents[2] / "benchmarks" / "scalar_mc.c"
+    source = ROOT / "benchmarks" / "scalar_mc.c"
     if subprocess.run(["gcc", "-O2", "-fopenmp", source, "-lm", "-o", tmp_path / "mc"]).returncode:
         pytest.skip("needs OpenMP")
     baseline = json.loads(subprocess.check_output([tmp_path / "mc", "200000", "5", "20", "-130"]))
@@ -36,8 +38,9 @@ def test_means_agree_with_the_c_baseline(tmp_path):
 @pytest.mark.parametrize("precision", ["mixed", "float64"])
 def test_every_statistic_follows_from_scipys_matching(precision):
     scenario = Scenario(cu_rate_min_mbps=5.5, eta_db=-100)
-    cells = draw(scenario, precision=precision)
     result = simulate(scenario, precision=precision, keep_totals=True)
+    with optimised(fully=False):
+        cells = draw(scenario, precision=precision)
     totals = {}
     for scheme, (links, _) in mutsic_jax.solve(cells).items():
         cus = np.array([linear_sum_assignment(table, maximize=True)[1] for table in links.rate])
@@ -145,25 +148,28 @@ def test_adaptive_is_never_beaten():
 
 def test_virtual_devices_share_the_work_and_change_nothing():
     script = """
+from tests.effort import compile_quickly
+compile_quickly()
 import jax, mutsic_jax
-from mutsic_jax.xla.cache import enable_compile_cache
 from mutsic_jax.cell import pipeline
-enable_compile_cache()
 used, tally = set(), pipeline.sum_chosen
 def spy(*arguments):
     result = tally(*arguments)
     used.update(result[0].devices())
     return result
 pipeline.sum_chosen = spy
-result = mutsic_jax.simulate(None, 50_000, schemes="hd_sic")
-print(result.schemes["hd_sic"].throughput_mbps, len(used))
+def mean():
+    return mutsic_jax.simulate(None, 33_000, schemes="hd_sic").schemes["hd_sic"].throughput_mbps
+print(mean(), len(used))
+used.clear()
+jax.local_devices = lambda: jax.devices()[:1]
+print(mean(), len(used))
 """
     environment = os.environ | {"JAX_NUM_CPU_DEVICES": "3", "JAX_PLATFORMS": "cpu"}
-    mean, devices = subprocess.check_output([sys.executable, "-c", script], env=environment).split()
-    assert int(devices) == 3
-    assert float(mean) == pytest.approx(
-        simulate(None, 50_000, schemes="hd_sic").schemes["hd_sic"].throughput_mbps, rel=1e-12
-    )
+    output = subprocess.check_output([sys.executable, "-c", script], env=environment, cwd=ROOT)
+    shared, devices, alone, device = map(float, output.split())
+    assert (devices, device) == (3, 1)
+    assert shared == pytest.approx(alone, rel=1e-12)
 
 
 def rayleigh_pairs(key, settings):

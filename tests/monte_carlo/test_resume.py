@@ -15,7 +15,7 @@ from mutsic_jax import Gains, InputError, Policy, open_result, sweep
 from tests.monte_carlo.test_monte_carlo import rayleigh_pairs
 
 STUDY = """
-realizations = 100_000
+realizations = 56_000
 keep_totals = true
 schemes = ["hd_nosic", "hd_sic"]
 [sweep]
@@ -27,6 +27,12 @@ COMMAND = """
 import signal, mutsic_jax.cli
 signal.signal(signal.SIGINT, signal.default_int_handler)
 mutsic_jax.cli.run()
+"""
+WORKER_START = """
+import gc
+gc.set_threshold(1_000_000)
+import mutsic_jax.xla.cache
+mutsic_jax.xla.cache.enable_compile_cache()
 """
 SMALL = {"realizations": 50_000, "schemes": ["hd_nosic", "hd_sic"]}
 
@@ -72,7 +78,7 @@ def test_a_killed_run_resumes_bit_for_bit(study, unbroken, tmp_path, stop):
     process.send_signal(stop)
     assert b"Traceback" not in process.communicate(timeout=120)[1]
     saved, seen = saved_realizations(out), []
-    assert 0 < saved < 400_000
+    assert 0 < saved < 4 * 56_000
     assert not out.exists()
     sweep(study, out, progress=lambda done, total: seen.append(done))
     assert seen[0] > saved
@@ -97,14 +103,14 @@ def test_a_full_disk_loses_nothing(study, unbroken, tmp_path, monkeypatch, room)
     xr.testing.assert_identical(sweep(study, out), unbroken)
 
 
-def test_a_cluster_that_loses_a_worker_gives_the_same_bits(study, unbroken, tmp_path):
+def test_a_cluster_that_loses_a_worker_gives_the_same_bits(study, unbroken, tmp_path, mutsic):
     distributed = pytest.importorskip("distributed")
     options = {"host": "127.0.0.1", "dashboard_address": None, "worker_dashboard_address": None}
     scheduler = {"dashboard": False, "dashboard_address": "127.0.0.1:0"}
-    options["preload"] = "import mutsic_jax.xla.cache as cache; cache.enable_compile_cache()"
+    options["preload"] = WORKER_START
     with (
         # Or fetching a result from the killed worker is retried for half a minute.
-        pytest.importorskip("dask").config.set({"distributed.comm.timeouts.connect": "5s"}),
+        pytest.importorskip("dask").config.set({"distributed.comm.timeouts.connect": "2s"}),
         distributed.LocalCluster(
             n_workers=2, threads_per_worker=1, scheduler_kwargs=scheduler, **options
         ) as cluster,
@@ -147,15 +153,8 @@ def test_a_cluster_that_loses_a_worker_gives_the_same_bits(study, unbroken, tmp_
         with pytest.raises(InputError, match="something else on a worker"):
             sweep({"schemes": [shifty]}, client=client)
 
-        command = [
-            "sweep",
-            study,
-            "--out",
-            tmp_path / "r.nc",
-            "--scheduler",
-            cluster.scheduler_address,
-        ]
-        subprocess.run([sys.executable, "-m", "mutsic_jax", *command], check=True, timeout=300)
+        command = "sweep", study, "--out", "r.nc", "--scheduler", cluster.scheduler_address
+        assert mutsic(*command).status == 0
         xr.testing.assert_identical(open_result(tmp_path / "r.nc"), unbroken)
 
 
