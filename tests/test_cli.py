@@ -124,7 +124,8 @@ def test_the_library_changes_no_jax_setting_and_needs_no_cluster_package():
     script = """
 import sys
 sys.modules["distributed"] = None
-import jax
+import gc, jax
+gc.disable()
 before = dict(jax.config.values)
 from mutsic_jax import *
 sweep({"schemes": ["hd_nosic"]})

@@ -69,10 +69,12 @@ def _to_keep(
 def run_task(job: Job, task: Task) -> Summary:
     """Works through the task's realizations a chunk at a time."""
     devices = jax.local_devices()
+    # Naming the only device would compile again what `draw` and `solve` have compiled.
+    device = devices[task.number % len(devices)] if len(devices) > 1 else None
     sums = np.zeros((len(task.points), len(job.schemes), len(TERMS)))
     kept = nothing_kept(job.study, len(task.points), task.stop - task.start)
     steps = [plan_steps(job.schemes, point, point.link_fields()) for point in task.scenarios]
-    with jax.enable_x64(True), jax.default_device(devices[task.number % len(devices)]):
+    with jax.enable_x64(True), jax.default_device(device):
         for start in range(task.start, task.stop, task.shape.realizations):
             batch = _draw(job, task, start)
             count, offset = min(task.shape.realizations, task.stop - start), start - task.start

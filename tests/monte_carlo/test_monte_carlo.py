@@ -105,7 +105,7 @@ def test_mixed_precision_is_float64_up_to_rounding():
     )
 
 
-def test_continuous_settings_and_the_count_compile_nothing():
+def test_continuous_settings_and_the_count_compile_nothing(x64):
     simulate()
     changed = Scenario(
         eta_db=-93,
@@ -123,6 +123,7 @@ def test_continuous_settings_and_the_count_compile_nothing():
     jax.monitoring.register_event_duration_secs_listener(listen)
     try:
         simulate(changed, 2345, seed=2**40)
+        chunk_gains(changed, 0, 0, Shape(5, 20, 1000), "float32")  # as `draw` does
         assert compiles == []
         jax.jit(lambda x: x + 1)(1)
         assert compiles
