@@ -16,7 +16,7 @@ _BASE = os.environ.get("BASE", "b07302b")
 _SERVER = """
 import sys, mutsic_jax
 for _ in sys.stdin:
-    print(mutsic_jax.simulate(None, 200_000).schemes["fd_sic"].throughput_mbps, flush=True)
+    print(mutsic_jax.simulate(None, 128_000).schemes["fd_sic"].throughput_mbps, flush=True)
 """
 
 
@@ -54,7 +54,7 @@ def main() -> None:
 
         then, now = warm(base), warm(_ROOT)
         assert abs(now() / then() - 1) < 1e-6, "they disagree"
-        target(f"time a realization, over {_BASE}'s", _time_ratio(then, now, 15), most=1.05)
+        target(f"time a realization, over {_BASE}'s", _time_ratio(then, now, 38), most=1.05)
 
         empty = [
             whole(at, lambda: stack.enter_context(TemporaryDirectory())) for at in (base, _ROOT)
