@@ -18,9 +18,11 @@ import numpy as np
 import mutsic_jax as mj
 from mutsic_jax.cli import main
 from tests.samples import DATA
+from tests.stored_functions import OWN_STUDY, own_sampler
 
 CELL, FORMATS = DATA / "cell_crowded.csv", DATA / "formats"
-POSITIONS = Path(__file__).parents[1] / "examples/positions.csv"
+EXAMPLES = Path(__file__).parents[1] / "examples"
+POSITIONS, ANSWERS = EXAMPLES / "positions.csv", EXAMPLES / "answers.csv"
 COMMANDS = {
     "simulate": ["--realizations", 50],
     "solve": [CELL, "--schemes", "fd_sic"],
@@ -29,6 +31,8 @@ COMMANDS = {
     "sweep": [FORMATS / "study_v1.toml", "--out", "r.nc"],
     "export": [FORMATS / "result_v1.nc", "--out", "r.csv"],
     "plot": [FORMATS / "result_v1.nc", "--out", "r.png"],
+    "draw": ["--realizations", 3, "--schemes", "fd_sic", "--out", "cells.npz"],
+    "score": [EXAMPLES / "cell.csv", ANSWERS],
 }
 # Between them these use every layout, path loss, fading and assignment rule.
 SCENARIOS = {
@@ -70,7 +74,23 @@ def parameters(function):
 def functions():
     named = {name: getattr(mj, name) for name in mj.__all__}
     named |= {f"plots.{name}": getattr(mj.plots, name) for name in mj.plots.__all__}
-    return {name: parameters(f) for name, f in named.items() if inspect.isfunction(f)}
+    methods = {
+        f"{name}.{method}": function
+        for name, thing in named.items()
+        if inspect.isclass(thing)
+        for method, function in inspect.getmembers(thing, inspect.isfunction)
+        if function.__module__.startswith("mutsic_jax") and not method.startswith("_")
+    }
+    functions = {name: f for name, f in named.items() if inspect.isfunction(f)}
+    return {
+        name: parameters(f) for name, f in (functions | methods | {"Policy": mj.Policy}).items()
+    }
+
+
+def names():
+    return {module.__name__: dict.fromkeys(module.__all__, True) for module in (mj, mj.plots)} | {
+        "version": isinstance(mj.__version__, str)
+    }
 
 
 def members(thing):
@@ -88,12 +108,15 @@ def types():
     cell, simulation = mj.allocate(positions=POSITIONS), mj.simulate()
     solution, explanation = mj.solve(CELL)["fd_sic"], mj.explain(DATA / "links.csv")
     option = explanation.options[explanation.mode]
+    cells, score = mj.draw(realizations=2), mj.score(EXAMPLES / "cell.csv", ANSWERS)
     results = [
         *(simulation, simulation.schemes["fd_sic"], cell, cell.schemes["fd_sic"], cell.layout),
         *(cell.layout.d1, solution, solution.allocation, explanation, option, explanation.winner),
-        option.conditions[0],
+        *(option.conditions[0], cells, cells.positions, score, mj.solve(CELL), mj.full_power()),
     ]
     described = {type(result).__name__: members(result) for result in results}
+    tuples = mj.Choice, mj.Claim, mj.Evaluation, mj.IllegalPair, mj.Reading, mj.SamplerSettings
+    described |= {kind.__name__: members(kind) for kind in tuples}
     # New fields may follow a link's, since each has a default.
     return described | {
         "Link": {"in_order": list(mj.Link._fields)},
@@ -102,6 +125,10 @@ def types():
         "InputError": issubclass(mj.InputError, ValueError),
         "InputWarning": issubclass(mj.InputWarning, UserWarning),
         "summary": dict.fromkeys(cell.schemes["fd_sic"].summary(), True),
+        "columns": {
+            type(result).__name__: {"in_order": list(result.to_pandas().columns)}
+            for result in (simulation, cell, score, mj.solve(CELL))
+        },
     }
 
 
@@ -140,16 +167,35 @@ def seeded_values():
         return {scheme: values.tolist() for scheme, values in result.totals_mbps.items()}
 
     placed = mj.allocate(positions=POSITIONS, seed=3, schemes="hd_sic").schemes["hd_sic"]
+    drawn = mj.draw(mj.Scenario(pairs=2, cus=3), 2, 5, 3 * 10**9, precision="float64")
     return {
         "default": totals(None),
         "float64": totals(None, precision="float64"),
         **{name: totals(mj.Scenario(**s), schemes="hd_nosic") for name, s in SCENARIOS.items()},
         "positions": np.array(placed.link[:6]).tolist(),
+        "drawn": {"float64": [values.tolist() for values in (*drawn.gains, *drawn.positions)]},
+        "own": totals(None, schemes=OWN_STUDY["schemes"], sampler=own_sampler),
+    }
+
+
+def statistics():
+    """Of the Monte Carlo, and of `allocate` on the same cells. None marks an undefined one."""
+    schemes = ["fd_nosic", "fd_sic", "full_power"]
+    simulated = mj.simulate(None, 6, 1, schemes=schemes, precision="float64").schemes
+    allocated = mj.allocate(mj.draw(None, 6, 1, precision="float64"), schemes=schemes).schemes
+
+    def defined(values):
+        return {name: None if np.isnan(value) else value for name, value in values.items()}
+
+    return {
+        "monte_carlo": {name: defined(own.to_dict()) for name, own in simulated.items()},
+        "allocate": {name: defined(own.statistics()) for name, own in allocated.items()},
     }
 
 
 PARTS = {
-    part.__name__: part for part in (functions, types, settings, flags, json_output, seeded_values)
+    part.__name__: part
+    for part in (names, functions, types, settings, flags, json_output, seeded_values, statistics)
 }
 
 if __name__ == "__main__":

@@ -46,9 +46,10 @@ def assert_keeps(now, then, where):
 @pytest.mark.parametrize("part", PARTS)
 def test_every_release_is_kept(part):
     today = json.loads(json.dumps(PARTS[part]()))
-    assert "b07302b" in PINS
+    assert {"b07302b", "0567ac0"} <= PINS.keys()
+    assert PINS["0567ac0"][part]
     for pin in PINS.values():
-        assert_keeps(today, pin[part], (part,))
+        assert_keeps(today, pin.get(part, {}), (part,))
 
 
 @pytest.mark.parametrize(

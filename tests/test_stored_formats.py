@@ -11,6 +11,7 @@ from scipy.io import loadmat
 import mutsic_jax
 from mutsic_jax.reading.study_file import read_study
 from tests.samples import DATA, read_rows
+from tests.stored_functions import OWN_STUDY, own_sampler
 from tests.test_release import assert_keeps
 
 FORMATS = DATA / "formats"
@@ -109,3 +110,30 @@ def test_a_v1_result_with_its_sums_is_extended(tmp_path):
     np.testing.assert_array_equal(extended.totals_mbps[..., :20], stored.totals_mbps)
     fresh = mutsic_jax.sweep(longer)
     xr.testing.assert_allclose(extended[list(stored)], fresh[list(stored)], rtol=1e-4)
+
+
+@pytest.mark.filterwarnings("ignore:.*was begun with")
+def test_a_v1_result_of_a_users_policy_and_sampler_is_extended(tmp_path):
+    stored, seen = mutsic_jax.open_result(FORMATS / "own_result_v1.nc"), []
+    copy = shutil.copy(FORMATS / "own_result_v1.nc", tmp_path)
+    xr.testing.assert_identical(mutsic_jax.sweep(OWN_STUDY, copy, sampler=own_sampler), stored)
+    longer = OWN_STUDY | {"realizations": 30}
+    extended = mutsic_jax.sweep(
+        longer, copy, sampler=own_sampler, chunk_size=8, progress=lambda done, _: seen.append(done)
+    )
+    assert seen == [2 * 28, 2 * 30]
+    for name in ("totals_mbps", "pair_rate_bps", "pair_cu"):
+        np.testing.assert_array_equal(extended[name].isel(realization=slice(20)), stored[name])
+    fresh = mutsic_jax.sweep(longer, sampler=own_sampler, chunk_size=8)
+    xr.testing.assert_allclose(extended[list(stored)], fresh[list(stored)], rtol=1e-4)
+
+
+@pytest.mark.filterwarnings("ignore:.*was begun with")
+def test_a_v1_checkpoint_of_a_users_policy_and_sampler_resumes(tmp_path):
+    shutil.copytree(FORMATS / "own_checkpoint_v1", tmp_path / "r.nc.partial")
+    stored, seen = mutsic_jax.open_result(FORMATS / "own_result_v1.nc"), []
+    resumed = mutsic_jax.sweep(
+        OWN_STUDY, tmp_path / "r.nc", sampler=own_sampler, progress=lambda n, _: seen.append(n)
+    )
+    assert seen == [2 * 16, 2 * 20]
+    xr.testing.assert_allclose(resumed[list(stored)], stored, rtol=1e-4)
