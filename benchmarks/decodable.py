@@ -31,7 +31,7 @@ def main() -> None:
     full = partial(simulate, schemes="fd_decodable")
     runs = {
         "the default four": partial(simulate, Scenario()),
-        "the four, with least rates": partial(simulate, Scenario(d2d_rate_min_mbps=0.5)),
+        "the four, with minimum rates": partial(simulate, Scenario(d2d_rate_min_mbps=0.5)),
         "hd_decodable": partial(simulate, Scenario(), schemes="hd_decodable"),
         "fd_decodable": partial(full, Scenario()),
         "fd_decodable, devices": partial(full, Scenario(cancellers="devices")),

@@ -25,20 +25,21 @@ GROUPS = {
     "monte carlo": (
         "monte_carlo/test_monte_carlo",
         "monte_carlo/test_sweep",
-        "monte_carlo/test_study_flags",
+        "cli/test_study_flags",
         "monte_carlo/test_extending",
-        "monte_carlo/test_mixed_precision",
+        "engine/",
         "test_release",
-        "own_method/test_draw",
+        "api/test_draw",
         "test_stored",
+        "writing/test_stored",
         "paper/",
     ),
-    "one link": ("power/", "analysis/", "reading/", "xla/"),
-    "decodable": ("decodable/",),
+    "one link": ("power/", "analysis/", "plots/", "reading/", "xla/"),
+    "decodable": ("power/test_decodable", "power/test_one_way", "cli/test_decodable"),
     "project": ("test_project",),
     "resuming": ("monte_carlo/test_resume", "monte_carlo/test_devices", "monte_carlo/test_safety"),
-    "own method": ("own_method/",),
-    "command line": ("test_cli",),
+    "own method": ("api/",),
+    "command line": ("cli/",),
 }
 
 
@@ -60,10 +61,12 @@ def pytest_collection_modifyitems(items):
     from tests.effort import optimised
 
     def rank(item):
+        """The number of the group that names the test most exactly."""
         place = item.nodeid.removeprefix("tests/")
-        return next(
-            (n for n, at in enumerate(GROUPS.values()) if place.startswith(at)), len(GROUPS)
-        )
+        named = [
+            (len(p), n) for n, ps in enumerate(GROUPS.values()) for p in ps if place.startswith(p)
+        ]
+        return max(named, default=(0, len(GROUPS)))[1]
 
     items.sort(key=rank)
     for item in items:

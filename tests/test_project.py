@@ -13,16 +13,17 @@ import mutsic_jax
 from docs import examples, tables
 
 ROOT = Path(__file__).parents[1]
-FLOORS = [
+LAYERS = [
     {"errors", "common", "problem", "settings", "xla"},
     {"power", "channel", "matching"},
+    {"engine"},
     {"cell"},
     {"monte_carlo", "analysis"},
     {"reading", "writing", "plots"},
     {"api", "paper"},
     {"cli"},
 ]
-FLOOR_OF = {name: number for number, names in enumerate(FLOORS) for name in names}
+LAYER_OF = {name: number for number, names in enumerate(LAYERS) for name in names}
 
 
 def imported_places(source):
@@ -35,7 +36,7 @@ def imported_places(source):
         elif isinstance(node, ast.Import):
             dotted += [alias.name for alias in node.names]
     places = {f"{name}.".split(".")[1] for name in dotted if name.split(".")[0] == "mutsic_jax"}
-    return {place if place in FLOOR_OF else "api" for place in places - {"__version__"}}
+    return {place if place in LAYER_OF else "api" for place in places - {"__version__"}}
 
 
 @pytest.mark.parametrize(
@@ -52,13 +53,13 @@ def test_every_form_of_import_is_seen(source, place):
     assert imported_places(source) == {place}
 
 
-def test_a_floor_imports_nothing_from_above_and_nothing_in_a_circle():
-    needs = {place: set() for place in FLOOR_OF}
+def test_a_layer_imports_nothing_from_above_and_nothing_in_a_circle():
+    needs = {place: set() for place in LAYER_OF}
     for path in (ROOT / "mutsic_jax").rglob("*.py"):
         own = path.relative_to(ROOT / "mutsic_jax").parts[0].removesuffix(".py")
         if own not in ("__init__", "__main__"):
             for place in imported_places(path.read_text()) - {own}:
-                assert FLOOR_OF[place] <= FLOOR_OF[own], (path, place)
+                assert LAYER_OF[place] <= LAYER_OF[own], (path, place)
                 needs[own].add(place)
     graphlib.TopologicalSorter(needs).prepare()
 

@@ -21,8 +21,8 @@ from mutsic_jax.analysis.explanation import (
     least_rates,
 )
 from mutsic_jax.cell.solution import solve_links
+from mutsic_jax.power.argmax import as_columns
 from mutsic_jax.power.budget import Budget, as_floats, link_budget
-from mutsic_jax.power.contest import as_columns
 from mutsic_jax.power.decoding import allowed_choices, decoding
 from mutsic_jax.power.geometry import Point, Sinrs
 from mutsic_jax.power.numerics import rounding, select

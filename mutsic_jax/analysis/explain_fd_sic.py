@@ -41,8 +41,8 @@ _MIRROR = {
     "d1": "d2",
 }
 _MIRROR |= {value: key for key, value in _MIRROR.items()}
-# The least rate that can take an endpoint's place.
-_LEAST_RATES = {"x_i": "least rate at d1", "s_i": "least rate at d2"}
+# The minimum rate that can take an endpoint's place.
+_LEAST_RATES = {"x_i": "minimum rate at d1", "s_i": "minimum rate at d2"}
 _SAME = 1e-10  # relative distance below which two points are one
 
 

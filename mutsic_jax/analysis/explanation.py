@@ -25,7 +25,7 @@ class Condition(NamedTuple):
     """A condition test.
 
     Attributes:
-        margin_db: How far it passes, or if negative how far it fails. NaN for the least rates,
+        margin_db: How far it passes, or if negative how far it fails. NaN for the minimum rates,
             which pass if any point gives them.
     """
 
@@ -99,7 +99,7 @@ class Explanation:
             return None
         reach = next(iter(self.options.values())).conditions[0]
         if reach.passed:
-            return "the pair cannot reach its least rates"
+            return "the pair cannot reach its minimum rates"
         return f"even alone, the CU is {-reach.margin_db:.1f} dB short of its rate"
 
 
@@ -131,8 +131,8 @@ def cu_reach(budget: Budget) -> Condition:
 
 
 def least_rates(budget: Budget, met: Any) -> tuple[Condition, ...]:
-    """The test of the pair's least rates, if it has any."""
-    return () if budget.least_at_d1 is None else (Condition("least rates", bool(met), math.nan),)
+    """The test of the pair's minimum rates, if it has any."""
+    return () if budget.least_at_d1 is None else (Condition("minimum rates", bool(met), math.nan),)
 
 
 def common_sides(budget: Budget, point: Point, cancels: Choice, sinrs: tuple[Any, Any]) -> Sides:
@@ -149,7 +149,9 @@ def common_sides(budget: Budget, point: Point, cancels: Choice, sinrs: tuple[Any
         "CU rate": (budget.cu_at_bs * z, budget.cu_target * (1 + (m1 + m2))),
     }
     leasts = zip(("d1", "d2"), sinrs, (budget.least_at_d1, budget.least_at_d2), strict=True)
-    return sides | {f"least rate at {name}": (sinr, least) for name, sinr, least in leasts if least}
+    return sides | {
+        f"minimum rate at {name}": (sinr, least) for name, sinr, least in leasts if least
+    }
 
 
 def candidate(link: Link, name: str, point: Point, sides: Sides, airtime: float = 1.0) -> Candidate:

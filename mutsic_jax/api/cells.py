@@ -33,8 +33,8 @@ from mutsic_jax.reading.naming import Naming, Rename
 from mutsic_jax.reading.positions import read_positions
 from mutsic_jax.reading.quantities import build_link
 from mutsic_jax.settings.scenario import Scenario
-from mutsic_jax.settings.slips import warn_of_setting_slips
 from mutsic_jax.settings.study import Schemes, Seeded
+from mutsic_jax.settings.unit_mistakes import warn_of_unit_mistakes
 
 
 def allocate(
@@ -71,7 +71,7 @@ def allocate(
         if axes is not None or nodes is not None:
             raise SettingError("nodes" if axes is None else "axes", "has no effect on positions")
         layout, pairs, cus = read_positions(Path(positions), naming, encoding)
-        warn_of_setting_slips(scenario)
+        warn_of_unit_mistakes(scenario)
         gains = gains_at(layout, scenario, choice.seed)
         link = build_link(os.fspath(positions), gains._asdict(), scenario)
         checked = Cell(link, pairs, cus, layout=layout)

@@ -14,8 +14,8 @@ from mutsic_jax.errors import SettingError
 from mutsic_jax.monte_carlo.run import Progress
 from mutsic_jax.problem.choices import MAX_LINKS, Precision, SchemeName
 from mutsic_jax.settings.scenario import Scenario
-from mutsic_jax.settings.slips import warn_of_setting_slips
 from mutsic_jax.settings.study import Drawing, Schemes, Study
+from mutsic_jax.settings.unit_mistakes import warn_of_unit_mistakes
 from mutsic_jax.writing.cells import CELL_SUFFIXES, Block, write_cells
 from mutsic_jax.xla.devices import local_hardware
 
@@ -50,7 +50,7 @@ def draw(
         raise SettingError(
             "realizations", f"at most {most:,} of these cells come at once; go on with start"
         )
-    warn_of_setting_slips(study.scenario)
+    warn_of_unit_mistakes(study.scenario)
     sampler = prepared_sampler(sampler, study)
     warn_of_other_models_settings(study)
     return draw_cells(

@@ -7,13 +7,13 @@ from typing import NamedTuple
 
 import xarray as xr
 
-from mutsic_jax.cell.statistics import STATISTICS
+from mutsic_jax.engine.statistics import STATISTICS
 from mutsic_jax.errors import InputError, InputWarning
+from mutsic_jax.monte_carlo.accumulator import Accumulator, new_accumulator
 from mutsic_jax.monte_carlo.checkpoint import same_study, versions_label, warn_if_begun_elsewhere
-from mutsic_jax.monte_carlo.dataset import restore_kept
+from mutsic_jax.monte_carlo.dataset import restore_samples
 from mutsic_jax.monte_carlo.identity import Identity
-from mutsic_jax.monte_carlo.kept import PAIR_VARIABLES, TOTALS
-from mutsic_jax.monte_carlo.ledger import Ledger, new_ledger
+from mutsic_jax.monte_carlo.samples import PAIR_VARIABLES, TOTALS
 from mutsic_jax.settings.study import Study
 from mutsic_jax.writing.results import open_result, open_sums
 
@@ -64,9 +64,9 @@ class EarlierResult(NamedTuple):
         """Whether it has just as many as are asked for."""
         return self.realizations == self.asked.realizations
 
-    def ledger(self) -> Ledger:
+    def accumulator(self) -> Accumulator:
         """The asked study's, with this result's work in it."""
-        ledger, attrs = new_ledger(self.asked), self.dataset.attrs
+        accumulator, attrs = new_accumulator(self.asked), self.dataset.attrs
         sums = open_sums(self.path)
         if sums is None:
             problem = (
@@ -74,10 +74,10 @@ class EarlierResult(NamedTuple):
                 "earlier release's or an edited copy, so they are computed again"
             )
             warnings.warn(f"{self.path}: {problem}", InputWarning, stacklevel=3)
-            return ledger
+            return accumulator
         versions = versions_label(attrs["mutsic_jax_version"], attrs["jax_version"])
         warn_if_begun_elsewhere(self.path, versions)
-        ledger.restore_sums(sums)
-        restore_kept(self.dataset, ledger.kept)
-        ledger.devices.update(attrs["device"].split(", "))
-        return ledger
+        accumulator.restore_sums(sums)
+        restore_samples(self.dataset, accumulator.kept)
+        accumulator.devices.update(attrs["device"].split(", "))
+        return accumulator

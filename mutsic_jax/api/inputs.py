@@ -11,8 +11,8 @@ from mutsic_jax.reading.links import is_table
 from mutsic_jax.settings.channel import LayoutSettings, PropagationSettings
 from mutsic_jax.settings.radio import NOISE_SETTINGS
 from mutsic_jax.settings.scenario import Scenario
-from mutsic_jax.settings.slips import warn_of_setting_slips
 from mutsic_jax.settings.study import Schemes, Study
+from mutsic_jax.settings.unit_mistakes import warn_of_unit_mistakes
 
 
 def changed(scenario: Scenario, source: Any, names: Iterable[str]) -> list[str]:
@@ -60,7 +60,7 @@ def scenario_for(source: Any, scenario: Scenario | None, choice: Schemes) -> Sce
         return scenario or Scenario()
     if scenario is not None:
         drawn_noise = source.scenario.model_fields_set & NOISE_SETTINGS
-        warn_of_setting_slips(
+        warn_of_unit_mistakes(
             scenario,
             replaced=drawn_noise - scenario.model_fields_set,
             bandwidth_hz=source.scenario.bandwidth_hz,

@@ -4,17 +4,17 @@ from collections.abc import Sequence
 
 from mutsic_jax.api.no_effect import warn_of_other_models_settings
 from mutsic_jax.channel.sampler import Sampler
+from mutsic_jax.monte_carlo.accumulator import new_accumulator
 from mutsic_jax.monte_carlo.executors import Local
 from mutsic_jax.monte_carlo.identity import Identity
 from mutsic_jax.monte_carlo.job import new_job
-from mutsic_jax.monte_carlo.ledger import new_ledger
 from mutsic_jax.monte_carlo.run import Progress, check_chunk_size, chunk_size_for, run
 from mutsic_jax.monte_carlo.simulation import Simulation, simulation_of
 from mutsic_jax.problem.choices import PAPER_SCHEMES, Precision
 from mutsic_jax.problem.policy import SchemeChoice
 from mutsic_jax.settings.scenario import Scenario
-from mutsic_jax.settings.slips import warn_of_setting_slips
 from mutsic_jax.settings.study import Study
+from mutsic_jax.settings.unit_mistakes import warn_of_unit_mistakes
 from mutsic_jax.xla.devices import DeviceChoice
 
 
@@ -66,12 +66,12 @@ def simulate(
         keep_pairs=keep_pairs,
     )
     check_chunk_size(study, chunk_size)
-    warn_of_setting_slips(study.scenario)
+    warn_of_unit_mistakes(study.scenario)
     executor, job = Local(device, threads), new_job(study, sampler)
     warn_of_other_models_settings(study)
-    ledger = new_ledger(study, chunk_size or chunk_size_for(job, executor))
-    run(job, ledger, executor, progress=progress)
+    accumulator = new_accumulator(study, chunk_size or chunk_size_for(job, executor))
+    run(job, accumulator, executor, progress=progress)
     # Identifying a sampler by its draws would cost a compile, and nothing resumes from here.
     return simulation_of(
-        study, ledger, Identity("user function" if sampler else "", job.policies_id)
+        study, accumulator, Identity("user function" if sampler else "", job.policies_id)
     )

@@ -14,16 +14,16 @@ from mutsic_jax.channel.sampler import Sampler
 from mutsic_jax.common.atomic import check_output
 from mutsic_jax.common.lock import sole_writer
 from mutsic_jax.errors import InputError
+from mutsic_jax.monte_carlo.accumulator import Accumulator, new_accumulator, statistics_of
 from mutsic_jax.monte_carlo.checkpoint import Checkpoint
 from mutsic_jax.monte_carlo.dataset import to_dataset
 from mutsic_jax.monte_carlo.executors import Cluster, Local
 from mutsic_jax.monte_carlo.identity import identify
 from mutsic_jax.monte_carlo.job import new_job
-from mutsic_jax.monte_carlo.ledger import Ledger, new_ledger, statistics_of
 from mutsic_jax.monte_carlo.run import Progress, check_chunk_size, chunk_size_for, run
 from mutsic_jax.reading.study_file import read_study
-from mutsic_jax.settings.slips import warn_of_setting_slips
 from mutsic_jax.settings.study import Study
+from mutsic_jax.settings.unit_mistakes import warn_of_unit_mistakes
 from mutsic_jax.writing.results import write_result
 from mutsic_jax.xla.devices import DeviceChoice
 
@@ -63,19 +63,19 @@ def sweep(
     if not isinstance(study, Study):
         study = Study(**study) if isinstance(study, Mapping) else read_study(Path(study))
     check_chunk_size(study, chunk_size)
-    warn_of_setting_slips(study.scenario, study.sweep)
+    warn_of_unit_mistakes(study.scenario, study.sweep)
     executor = Local(device, threads) if client is None else Cluster(device, threads, client)
     job = new_job(study, sampler)
     warn_of_other_models_settings(study)
     identity = identify(job)
 
-    def complete(ledger: Ledger, **options: Any) -> xr.Dataset:
-        run(job, ledger, executor, progress=progress, **options)
-        statistics = statistics_of(job.study, ledger)
-        return to_dataset(job.study, statistics, ledger.kept, identity, ledger.device)
+    def complete(accumulator: Accumulator, **options: Any) -> xr.Dataset:
+        run(job, accumulator, executor, progress=progress, **options)
+        statistics = statistics_of(job.study, accumulator)
+        return to_dataset(job.study, statistics, accumulator.kept, identity, accumulator.device)
 
     if out is None:
-        return complete(new_ledger(study, chunk_size or chunk_size_for(job, executor)))
+        return complete(new_accumulator(study, chunk_size or chunk_size_for(job, executor)))
 
     out = Path(out)
     check_output(out, [".nc"])
@@ -85,7 +85,7 @@ def sweep(
         return earlier.dataset  # which any number may do at once
     with sole_writer(out, in_parts=True):
         try:
-            ledger = checkpoint.load(overwrite)
+            accumulator = checkpoint.load(overwrite)
         except InputError:
             if earlier and earlier.is_finished:
                 return earlier.dataset  # and the other work stays where it is
@@ -96,21 +96,23 @@ def sweep(
             if earlier.is_finished:
                 checkpoint.remove()
                 return earlier.dataset
-            if ledger is None:
-                ledger = earlier.ledger()
-                adopted = ledger.done.sum()
-        ledger = ledger or new_ledger(study)
-        ledger.chunk_size = chunk_size or ledger.chunk_size or chunk_size_for(job, executor)
+            if accumulator is None:
+                accumulator = earlier.accumulator()
+                adopted = accumulator.done.sum()
+        accumulator = accumulator or new_accumulator(study)
+        accumulator.chunk_size = (
+            chunk_size or accumulator.chunk_size or chunk_size_for(job, executor)
+        )
         try:
             if adopted:
-                checkpoint.adopt(ledger)
-            checkpoint.save(ledger)
-            dataset = complete(ledger, enter=checkpoint.enter)
-            write_result(out, dataset, ledger.sums_by_name)
+                checkpoint.adopt(accumulator)
+            checkpoint.save(accumulator)
+            dataset = complete(accumulator, enter=checkpoint.enter)
+            write_result(out, dataset, accumulator.sums_by_name)
         except BaseException:
             with contextlib.suppress(OSError):  # on a full disk the last save still stands
-                if ledger.done.sum() > adopted:
-                    checkpoint.save(ledger)
+                if accumulator.done.sum() > adopted:
+                    checkpoint.save(accumulator)
                 else:
                     checkpoint.remove()
             raise

@@ -4,8 +4,8 @@ import math
 from collections.abc import Iterable, Mapping, Sequence
 from typing import Any
 
-from mutsic_jax.cell.statistics import INTERVALS, STATISTICS
 from mutsic_jax.common.display import TextTable, dbm, number
+from mutsic_jax.engine.statistics import INTERVALS, STATISTICS
 from mutsic_jax.problem.axes import Reading
 
 _RATES = {"rate_bps": "rate", "rate_d1_bps": "at\nd1", "rate_d2_bps": "at\nd2", "cu_rate_bps": "CU"}

@@ -9,11 +9,11 @@ import numpy as np
 from numpy.typing import NDArray
 
 from mutsic_jax.cell.display import link_tables, reading_lines, statistics_tables
-from mutsic_jax.cell.outcome import Backdrop, outcome_of
 from mutsic_jax.cell.solution import link_numbers
-from mutsic_jax.cell.statistics import STATISTICS, TERMS, Means, summarise
 from mutsic_jax.channel.layout import Layout
 from mutsic_jax.common.display import ShownAsTables, TextTable
+from mutsic_jax.engine.outcome import Backdrop, outcome_of
+from mutsic_jax.engine.statistics import STATISTICS, TERMS, Means, summarise
 from mutsic_jax.power.audit import LEAST_HEADROOM
 from mutsic_jax.problem.allocation import MODE_LABELS, Allocation
 from mutsic_jax.problem.axes import Reading

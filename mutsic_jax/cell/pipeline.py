@@ -15,11 +15,11 @@ from jax import Array
 from numpy.typing import NDArray
 
 from mutsic_jax.cell.doubts import best_case_rates
-from mutsic_jax.cell.outcome import Backdrop, Outcome, outcome_of
 from mutsic_jax.cell.own_matching import own_match
 from mutsic_jax.cell.rate_tables import chosen_links, rate_tables
-from mutsic_jax.cell.statistics import TERMS
 from mutsic_jax.cell.steps import Radio, Step
+from mutsic_jax.engine.outcome import Backdrop, Outcome, outcome_of
+from mutsic_jax.engine.statistics import TERMS
 from mutsic_jax.matching.munkres import UNDECIDED, UNSERVED
 from mutsic_jax.matching.rules import assign
 from mutsic_jax.power.audit import LEAST_HEADROOM, headroom
@@ -180,7 +180,7 @@ class Batch:
             raise FloatingPointError("a rate table holds infinity")
         part = table[..., cells]
         pair, own_cu, cell = places = np.nonzero(np.isinf(part[: step.pairs, : step.cus]))
-        if step.scheme.edges:
+        if step.scheme.discontinuities:
             links, rates_of = self.cells(step.family_radio), partial(self._rates_of, step)
             part[places] = best_case_rates(links, (pair, own_cu, cells[cell]), rates_of)
         lots = None if self._lots is None else self._lots[..., cells]

@@ -34,7 +34,10 @@ def table_entry(scheme: Scheme, plan: Plan) -> Array:
 
 def _is_beyond_float32(scheme: Scheme, budget: Budget, rules: LinkRules) -> Array:
     """Whether an SNR is too large, or rounding could put the link on either side of a jump."""
-    loads = [budget.z_min, *(scheme.edges(budget, rules) if scheme.edges else ())]
+    loads = [
+        budget.z_min,
+        *(scheme.discontinuities(budget, rules) if scheme.discontinuities else ()),
+    ]
     nearest = smallest(*(jnp.abs(load - 1) for load in loads))
     return (nearest < DOUBTFUL_LOAD) | (largest(*budget.snrs) > _MOST_FLOAT32_SNR)
 

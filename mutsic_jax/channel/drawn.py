@@ -83,7 +83,7 @@ def draw_cells(
     def empty(axes: str, *rest: int) -> NDArray[np.float64]:
         return np.empty((realizations, *(sizes[axis] for axis in axes), *rest))
 
-    gains = Gains._make(empty(LINK_FIELDS[name].axes) for name in Gains._fields)
+    gains: Gains[Any] = Gains._make(empty(LINK_FIELDS[name].axes) for name in Gains._fields)
     positions = None if sampler else Positions(empty("D", 2), empty("D", 2), empty("K", 2))
     with computing_on():
         for first in range(0, realizations, shape.realizations):

@@ -22,9 +22,9 @@ import numpy as np
 from mutsic_jax import __version__
 from mutsic_jax.common.atomic import atomic_write
 from mutsic_jax.errors import InputError, InputWarning, SettingError
+from mutsic_jax.monte_carlo.accumulator import Accumulator, new_accumulator
 from mutsic_jax.monte_carlo.identity import Identity
-from mutsic_jax.monte_carlo.kept import Kept
-from mutsic_jax.monte_carlo.ledger import Ledger, new_ledger
+from mutsic_jax.monte_carlo.samples import Samples
 from mutsic_jax.monte_carlo.task import Summary, Task
 from mutsic_jax.settings.study import Study
 
@@ -82,25 +82,25 @@ class Checkpoint:
         # Saved with the state, so that a run begun with --overwrite resumes without it.
         self.may_overwrite = False
 
-    def load(self, overwrite: bool) -> Ledger | None:
+    def load(self, overwrite: bool) -> Accumulator | None:
         """The work saved so far, if there is any.
 
         Args:
             overwrite: Whether to discard what cannot be resumed, instead of refusing it.
         """
-        ledger = None
+        accumulator = None
         self._delete(".*.tmp")  # what a killed run was writing
         try:
-            ledger = self._read_or_refuse() if self._state.exists() else None
+            accumulator = self._read_or_refuse() if self._state.exists() else None
         except InputError:
             if not overwrite:
                 raise
-        if ledger is None:
+        if accumulator is None:
             self.remove()
         self.may_overwrite |= overwrite
-        return ledger
+        return accumulator
 
-    def _read_or_refuse(self) -> Ledger:
+    def _read_or_refuse(self) -> Accumulator:
         try:
             return self._read()
         except (InputError, Warning):
@@ -111,7 +111,7 @@ class Checkpoint:
     def _refusal(self, problem: str, cure: str = "choose another --out") -> InputError:
         return InputError(f"{self.folder}: {problem}; {cure}, or discard it with --overwrite")
 
-    def _read(self) -> Ledger:
+    def _read(self) -> Accumulator:
         with _checked_archive(self._state) as state:
             if state["format_version"] > FORMAT_VERSION:
                 raise self._refusal("was saved by a later release")
@@ -130,15 +130,15 @@ class Checkpoint:
             # The earlier --overwrite did not allow a shorter run to replace the result.
             is_no_shorter = self._study.realizations >= asked_before
             self.may_overwrite = bool(state["may_overwrite"]) and is_no_shorter
-            ledger = new_ledger(self._study)
+            accumulator = new_accumulator(self._study)
             if asked_before == self._study.realizations:
-                ledger.chunk_size = int(state["chunk_size"])
-            ledger.devices.update(state.get("devices", np.array([])).tolist())
-            ledger.restore_sums(state)
-        self._read_kept(ledger)
-        return ledger
+                accumulator.chunk_size = int(state["chunk_size"])
+            accumulator.devices.update(state.get("devices", np.array([])).tolist())
+            accumulator.restore_sums(state)
+        self._read_kept(accumulator)
+        return accumulator
 
-    def _read_kept(self, ledger: Ledger) -> None:
+    def _read_kept(self, accumulator: Accumulator) -> None:
         is_this_study = cache(partial(same_study, self._study))
         for path in self.folder.glob("totals-*.npz"):
             with _checked_archive(path) as part:
@@ -146,37 +146,40 @@ class Checkpoint:
                     is_this_study(str(part["study"])) and self._identity.made(part)
                 ):
                     raise self._refusal(f"is mixed with another study's work, in {path.name}")
-                for name, whole in ledger.kept.items():
+                for name, whole in accumulator.kept.items():
                     start = int(part["start"])  # a part may reach past a lowered count
                     values = part[name][:, :, : max(0, whole.shape[2] - start)]
                     whole[part["points"], :, start : start + values.shape[2]] = values
-        for whole in ledger.kept.values():
+        for whole in accumulator.kept.values():
             first_pairs = whole.reshape(*whole.shape[:3], -1)[..., 0]
             if any(
-                np.isnan(first_pairs[at, :, :done]).any() for at, done in enumerate(ledger.done)
+                np.isnan(first_pairs[at, :, :done]).any()
+                for at, done in enumerate(accumulator.done)
             ):
                 raise self._refusal("has lost some of its totals")
 
-    def _save_kept(self, points: Sequence[int], start: int, kept: Kept) -> None:
+    def _save_kept(self, points: Sequence[int], start: int, kept: Samples) -> None:
         if kept:
             part: dict[str, Any] = {"points": points, "start": start, **self._marks, **kept}
             with atomic_write(self.folder / f"totals-{points[0]}-{start}.npz") as file:
                 np.savez(file, **part)
 
-    def adopt(self, ledger: Ledger) -> None:
+    def adopt(self, accumulator: Accumulator) -> None:
         """Saves what a finished result had kept, so that the folder does not depend on that."""
         self.folder.mkdir(exist_ok=True)
-        kept = {name: whole[:, :, : ledger.done.max()] for name, whole in ledger.kept.items()}
-        self._save_kept(range(len(ledger.sums)), 0, kept)
+        kept = {
+            name: whole[:, :, : accumulator.done.max()] for name, whole in accumulator.kept.items()
+        }
+        self._save_kept(range(len(accumulator.sums)), 0, kept)
 
-    def enter(self, ledger: Ledger, task: Task, summary: Summary) -> None:
-        """Enters a finished task in the ledger, and saves unless it has done so just now."""
+    def enter(self, accumulator: Accumulator, task: Task, summary: Summary) -> None:
+        """Enters a finished task in the accumulator, and saves unless it has done so just now."""
         self._save_kept(task.points, task.start, summary.kept)
-        ledger.enter(task, summary)
+        accumulator.enter(task, summary)
         if time.monotonic() - self._saved_at >= _SAVE_INTERVAL_S:
-            self.save(ledger)
+            self.save(accumulator)
 
-    def save(self, ledger: Ledger) -> None:
+    def save(self, accumulator: Accumulator) -> None:
         """Saves the state now."""
         self.folder.mkdir(exist_ok=True)
         with atomic_write(self._state) as file:
@@ -186,9 +189,9 @@ class Checkpoint:
                 **self._marks,
                 versions=_VERSIONS,
                 may_overwrite=self.may_overwrite,
-                chunk_size=ledger.chunk_size,
-                devices=np.array(sorted(ledger.devices), str),
-                **ledger.sums_by_name,
+                chunk_size=accumulator.chunk_size,
+                devices=np.array(sorted(accumulator.devices), str),
+                **accumulator.sums_by_name,
             )
         self._saved_at = time.monotonic()
 

@@ -8,10 +8,10 @@ import numpy as np
 import xarray as xr
 
 from mutsic_jax import __version__
-from mutsic_jax.cell.intervals import PerPoint
-from mutsic_jax.cell.statistics import STATISTICS
+from mutsic_jax.engine.intervals import PerPoint
+from mutsic_jax.engine.statistics import STATISTICS
 from mutsic_jax.monte_carlo.identity import Identity
-from mutsic_jax.monte_carlo.kept import PAIR_VARIABLES, Kept
+from mutsic_jax.monte_carlo.samples import PAIR_VARIABLES, Samples
 from mutsic_jax.settings.study import Study
 
 FORMAT_VERSION = 1
@@ -63,7 +63,7 @@ def _axis_attributes(name: str) -> dict[str, str]:
 def to_dataset(
     study: Study,
     results: Mapping[str, Mapping[str, PerPoint]],
-    kept: Kept,
+    kept: Samples,
     identity: Identity,
     device: str,
 ) -> xr.Dataset:
@@ -106,7 +106,7 @@ def to_dataset(
     return dataset
 
 
-def restore_kept(dataset: xr.Dataset, kept: Kept) -> None:
+def restore_samples(dataset: xr.Dataset, kept: Samples) -> None:
     """Puts what a result kept of its realizations at the start of a longer run's."""
     for name, whole in kept.items():
         points, schemes = whole.shape[:2]

@@ -14,9 +14,9 @@ from mutsic_jax.channel.draws import Shape
 from mutsic_jax.channel.model import channel_model
 from mutsic_jax.errors import require_count
 from mutsic_jax.matching.munkres import munkres_passes
+from mutsic_jax.monte_carlo.accumulator import Accumulator
 from mutsic_jax.monte_carlo.executors import Executor
 from mutsic_jax.monte_carlo.job import Job
-from mutsic_jax.monte_carlo.ledger import Ledger
 from mutsic_jax.monte_carlo.task import Summary, Task
 from mutsic_jax.problem.choices import MAX_LINKS
 from mutsic_jax.settings.scenario import Scenario
@@ -31,13 +31,13 @@ _LEAST_TASKS = 64  # where there are as many chunks, so that no core or device i
 Progress = Callable[[int, int], None]
 
 
-def _tasks(job: Job, ledger: Ledger, slots: int) -> Iterator[Task]:
+def _tasks(job: Job, accumulator: Accumulator, slots: int) -> Iterator[Task]:
     """The work that is left, for so many tasks to run at once.
 
     How realizations are cut depends only on the study and the chunk size, so sums never differ.
     """
     study, sampler = job.study, job.sampler
-    scenarios, done = study.points(), ledger.done
+    scenarios, done = study.points(), accumulator.done
     sharing: dict[Hashable, list[int]] = defaultdict(list)
     for point, scenario in enumerate(scenarios):
         # Built-in draws nest, so the largest cell holds all smaller ones. A sampler's need not.
@@ -52,9 +52,9 @@ def _tasks(job: Job, ledger: Ledger, slots: int) -> Iterator[Task]:
         return [repr(felt_radio(fields, scenario.link_rules, [scheme])) for scheme in schemes]
 
     # With fewer chunks than slots, points give up some shared work to run side by side.
-    chunks = math.ceil(study.realizations / ledger.chunk_size)
+    chunks = math.ceil(study.realizations / accumulator.chunk_size)
     parts = 1 if job.is_small else math.ceil(slots / chunks)
-    passes = ledger.chunk_size * munkres_passes(study.largest("pairs"), study.largest("cus"))
+    passes = accumulator.chunk_size * munkres_passes(study.largest("pairs"), study.largest("cus"))
     most_points = min(_POINTS_PER_TASK, max(1, _PASSES_PER_TASK // passes))
     points_per_task = min(most_points, math.ceil(len(scenarios) / parts))
     numbers = itertools.count()
@@ -63,9 +63,9 @@ def _tasks(job: Job, ledger: Ledger, slots: int) -> Iterator[Task]:
         pairs, cus = np.max(
             [(scenarios[point].pairs, scenarios[point].cus) for point in group], axis=0
         )
-        shape = Shape(int(pairs), int(cus), ledger.chunk_size)
+        shape = Shape(int(pairs), int(cus), accumulator.chunk_size)
         most_chunks = _LINKS_PER_TASK // (math.prod(shape) * min(len(group), _POINTS_PER_TASK))
-        stride = ledger.chunk_size * max(1, min(most_chunks, chunks // _LEAST_TASKS))
+        stride = accumulator.chunk_size * max(1, min(most_chunks, chunks // _LEAST_TASKS))
         for first in range(0, len(group), points_per_task):
             batch = group[first : first + points_per_task]
             # A batch's points advance together, unless a run that batched otherwise began them.
@@ -92,16 +92,18 @@ def chunk_size_for(job: Job, executor: Executor) -> int:
 
 def run(
     job: Job,
-    ledger: Ledger,
+    accumulator: Accumulator,
     executor: Executor,
     *,
-    enter: Callable[[Ledger, Task, Summary], None] = Ledger.enter,
+    enter: Callable[[Accumulator, Task, Summary], None] = Accumulator.enter,
     progress: Progress | None = None,
 ) -> None:
-    """Completes the ledger."""
-    tasks = _tasks(job, ledger, executor.slots())
+    """Completes the accumulator."""
+    tasks = _tasks(job, accumulator, executor.slots())
     with closing(executor.finish(job, tasks)) as finished:
         for task, summary in finished:
-            enter(ledger, task, summary)
+            enter(accumulator, task, summary)
             if progress is not None:
-                progress(int(ledger.done.sum()), len(ledger.sums) * job.study.realizations)
+                progress(
+                    int(accumulator.done.sum()), len(accumulator.sums) * job.study.realizations
+                )

@@ -8,11 +8,11 @@ import numpy as np
 from numpy.typing import NDArray
 
 from mutsic_jax.cell.display import statistics_tables
-from mutsic_jax.cell.statistics import STATISTICS
 from mutsic_jax.common.display import ShownAsTables, TextTable
+from mutsic_jax.engine.statistics import STATISTICS
+from mutsic_jax.monte_carlo.accumulator import Accumulator, statistics_of
 from mutsic_jax.monte_carlo.identity import Identity
-from mutsic_jax.monte_carlo.kept import TOTALS, pair_values, pairs_from
-from mutsic_jax.monte_carlo.ledger import Ledger, statistics_of
+from mutsic_jax.monte_carlo.samples import TOTALS, pair_values, pairs_from
 from mutsic_jax.problem.allocation import Allocation
 from mutsic_jax.settings.study import Study
 
@@ -123,15 +123,15 @@ class Simulation(ShownAsTables):
         return statistics_tables(title, {name: own.to_dict() for name, own in self.schemes.items()})
 
 
-def simulation_of(study: Study, ledger: Ledger, identity: Identity) -> Simulation:
+def simulation_of(study: Study, accumulator: Accumulator, identity: Identity) -> Simulation:
     """The result of a finished study of one point."""
     statistics = {
         scheme: Statistics(**{name: float(values[0]) for name, values in own.items()})
-        for scheme, own in statistics_of(study, ledger).items()
+        for scheme, own in statistics_of(study, accumulator).items()
     }
-    result = Simulation(statistics, {}, study, _identity=identity, device=ledger.device)
+    result = Simulation(statistics, {}, study, _identity=identity, device=accumulator.device)
     for column, scheme in enumerate(statistics):
-        kept = {name: values[0, column] for name, values in ledger.kept.items()}
+        kept = {name: values[0, column] for name, values in accumulator.kept.items()}
         if study.keep_totals:
             result.totals_mbps[scheme] = kept[TOTALS]
         if study.keep_pairs:

@@ -14,7 +14,6 @@ from mutsic_jax.cell.pipeline import Batch, Tally
 from mutsic_jax.cell.rate_tables import chosen_links
 from mutsic_jax.cell.small_batch import SmallBatch, TinyBatch
 from mutsic_jax.cell.solution import only_where, solve_links
-from mutsic_jax.cell.statistics import TERMS
 from mutsic_jax.cell.steps import Step, plan_steps
 from mutsic_jax.channel.draws import (
     Shape,
@@ -24,10 +23,11 @@ from mutsic_jax.channel.draws import (
     draw_type,
     gains_of_cells,
 )
+from mutsic_jax.engine.statistics import TERMS
 from mutsic_jax.errors import InputError
 from mutsic_jax.matching.munkres import UNSERVED, prepare_munkres
 from mutsic_jax.monte_carlo.job import Job
-from mutsic_jax.monte_carlo.kept import TOTALS, Kept, nothing_kept, pair_values
+from mutsic_jax.monte_carlo.samples import TOTALS, Samples, empty_samples, pair_values
 from mutsic_jax.problem.link import Gains
 from mutsic_jax.settings.scenario import Scenario
 from mutsic_jax.settings.study import Study
@@ -61,7 +61,7 @@ class Summary(NamedTuple):
     """A task's sums, what the study keeps of its realizations, and the device that it ran on."""
 
     sums: Annotated[NDArray[np.float64], "points schemes terms"]
-    kept: Kept
+    kept: Samples
     device: str
 
 
@@ -142,7 +142,7 @@ def run_task(
     if job.runs_direct:
         device = direct(device)
     sums = np.zeros((len(task.points), len(job.schemes), len(TERMS)))
-    kept = nothing_kept(job.study, len(task.points), task.stop - task.start)
+    kept = empty_samples(job.study, len(task.points), task.stop - task.start)
     steps = [plan_steps(job.schemes, point, point.link_fields()) for point in task.scenarios]
     keep_freed_memory()
     with computing_on(device):

@@ -8,8 +8,8 @@ from typing import NamedTuple
 import numpy as np
 import xarray as xr
 
-from mutsic_jax.cell.intervals import paired_ratio
-from mutsic_jax.cell.statistics import INTERVALS
+from mutsic_jax.engine.intervals import paired_ratio
+from mutsic_jax.engine.statistics import INTERVALS
 from mutsic_jax.settings.study import Study
 
 DISTANCE_FIGURE = "distance_figure_"  # begins the names of its quantities

@@ -12,8 +12,8 @@ from mutsic_jax.monte_carlo.executors import Local
 from mutsic_jax.monte_carlo.run import Progress
 from mutsic_jax.paper.claims import Claim, judge
 from mutsic_jax.paper.figures import paper_figure
+from mutsic_jax.paper.inferred_errors import sweep_with_slips
 from mutsic_jax.paper.quotes import Quote, only_where_quoted, read_quotes
-from mutsic_jax.paper.slips import sweep_with_slips
 from mutsic_jax.paper.studies import paper_studies
 from mutsic_jax.problem.choices import Precision
 from mutsic_jax.settings.study import Sampling

@@ -5,7 +5,7 @@ import xarray as xr
 from matplotlib.axes import Axes
 
 from mutsic_jax.errors import InputError, require_one_of
-from mutsic_jax.monte_carlo.kept import PAIR_VARIABLES, TOTALS
+from mutsic_jax.monte_carlo.samples import PAIR_VARIABLES, TOTALS
 from mutsic_jax.monte_carlo.simulation import Simulation
 from mutsic_jax.plots.style import axes_or_new, finish, label_of, legend_clear_of, line_style
 from mutsic_jax.plots.sweeps import looks, prepared

@@ -11,7 +11,7 @@ from matplotlib.figure import Figure
 
 from mutsic_jax.common.coordinates import followers
 from mutsic_jax.errors import InputError, InputWarning, SettingError, require_one_of
-from mutsic_jax.monte_carlo.kept import PAIR_VARIABLES, TOTALS
+from mutsic_jax.monte_carlo.samples import PAIR_VARIABLES, TOTALS
 from mutsic_jax.plots.distributions import cdf
 from mutsic_jax.plots.style import panels, set_title, share_legend
 from mutsic_jax.plots.sweeps import colour_range, curves, heat_map, scale_colours, swept_axes

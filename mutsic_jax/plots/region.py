@@ -118,7 +118,7 @@ def feasible_region(explanation: Explanation, ax: Axes | None = None) -> Axes:
         if inside.max() > 0:
             ax.contourf(x_dbm, y_dbm, inside, [0, np.inf], colors=[color], alpha=0.6)
     contours = None
-    if areas:  # least rates can leave too little for the grid to find
+    if areas:  # minimum rates can leave too little for the grid to find
         contours = ax.contour(x_dbm, y_dbm, areas[-1][3] / 1e6, 7, colors="0.45", linewidths=0.5)
         ax.plot([], [], color="0.45", linewidth=0.5, label="Rate (Mbit/s)")
 

@@ -9,7 +9,7 @@ from matplotlib.collections import QuadMesh
 from matplotlib.colors import CenteredNorm, ListedColormap
 from matplotlib.ticker import AutoLocator
 
-from mutsic_jax.cell.statistics import INTERVALS
+from mutsic_jax.engine.statistics import INTERVALS
 from mutsic_jax.errors import InputError, require_one_of
 from mutsic_jax.plots.style import (
     FONT_PT,

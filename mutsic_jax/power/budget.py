@@ -29,7 +29,7 @@ class Budget(NamedTuple):
         z_min: The least CU power that reaches it without interference; the paper's P_u,m.
         margin: The linear SIC margin.
         residual: The linear SIC residual, or None for perfect cancellation.
-        least_at_d1, least_at_d2: The SINRs that the pair's least rates need. Both are None if it
+        least_at_d1, least_at_d2: The SINRs that the pair's minimum rates need. Both are None if it
             has none.
     """
 
@@ -75,7 +75,7 @@ class Budget(NamedTuple):
         )
 
     def in_slot(self) -> "Budget":
-        """The link in d1's half of the time, which must carry twice the least rate at d2."""
+        """The link in d1's half of the time, which must carry twice the minimum rate at d2."""
         if self.least_at_d2 is None:
             return self
         least = smallest(self.least_at_d2, huge(self.least_at_d2))
@@ -89,7 +89,7 @@ class Budget(NamedTuple):
         return jnp.where(cancelled, residual, 1.0)
 
     def is_met_by(self, sinr_d1: Array | float, sinr_d2: Array) -> Array | bool:
-        """Whether these SINRs give the least rates. A point that is solved for them passes."""
+        """Whether these SINRs give the minimum rates. A point that is solved for them passes."""
         if self.least_at_d1 is None or self.least_at_d2 is None:
             return True
         share = 1 - rounding(sinr_d2)

@@ -111,7 +111,7 @@ class Decoding(NamedTuple):
         )
 
     def merit_at(self, slope: Array) -> Array:
-        """The merit of the boundary point at a slope, if it gives the least rates."""
+        """The merit of the boundary point at a slope, if it gives the minimum rates."""
         reach = largest(slope, 1.0, *(floor.top.at(1.0, slope) for floor in self.floors))
         z = largest(*(floor.base * reach + floor.slant.at(1.0, slope) for floor in self.floors))
         at_d1, at_d2 = self.sinrs(1.0, slope, z, reach)

@@ -48,7 +48,7 @@ class Evaluation(NamedTuple):
         violations: By how much each constraint is broken, and 0 where it holds. `p1_max`,
             `p2_max` and `pu_max` are a power over its limit, less 1. `cu_rate_min` is the SINR
             that the CU needs over the SINR that it gets, less 1, in the worse slot. If the link
-            has least rates, so are `rate_d1_min` and `rate_d2_min` for the pair's directions.
+            has minimum rates, so are `rate_d1_min` and `rate_d2_min` for the pair's directions.
             `negative_power` is in watts.
         pu_slot1, pu_slot2: The CU's power, as given or as chosen.
         mode: A `Mode` value, which says what the receivers cancel.

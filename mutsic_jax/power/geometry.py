@@ -160,11 +160,11 @@ class Region(NamedTuple):
         return self.point_at(slope)._replace(merit=merit)
 
     def meets_least_rates(self, point: Point) -> Array | bool:
-        """Whether a point gives both directions their least rates."""
+        """Whether a point gives both directions their minimum rates."""
         return self.budget.is_met_by(*sinrs_at(self.budget, self.leak, *point[:3]))
 
     def with_least_rates(self) -> "Region":
-        """The region less the slopes at which a direction falls short of its least rate.
+        """The region less the slopes at which a direction falls short of its minimum rate.
 
         If that leaves none, every candidate is clipped to a point that fails `meets_least_rates`.
         """

@@ -6,8 +6,8 @@ from typing import NamedTuple
 import jax.numpy as jnp
 from jax import Array
 
+from mutsic_jax.power.argmax import best_row
 from mutsic_jax.power.budget import Budget
-from mutsic_jax.power.contest import best_row
 from mutsic_jax.power.decoding import allowed_choices, decoding, without_specks
 from mutsic_jax.power.geometry import Point, Region, merit_of, sinrs_at
 from mutsic_jax.power.numerics import huge
@@ -36,7 +36,7 @@ class Stretch(NamedTuple):
 
     Attributes:
         cancels: Whether the paper's SIC is used, or who cancels what under decodable SIC.
-        shortfalls: Of the CU's rate, and of any least rates.
+        shortfalls: Of the CU's rate, and of any minimum rates.
         pmcs: Under the paper's model, of its conditions.
     """
 

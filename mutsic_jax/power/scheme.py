@@ -17,7 +17,7 @@ from mutsic_jax.problem.choices import LinkRules
 from mutsic_jax.problem.link import Link, with_all_gains
 
 Planner = Callable[[Budget, LinkRules], Plan]
-Edges = Callable[[Budget, LinkRules], list[Array]]
+Discontinuities = Callable[[Budget, LinkRules], list[Array]]
 # What a plan is for: a user's answer, a Monte Carlo's sums, or a rate table.
 Purpose = Literal["answer", "bulk", "table"]
 
@@ -45,7 +45,8 @@ class Scheme:
         bulk_plan: The same optimum by a faster way, if there is one. It need have no gradient.
         table_plan: The same again, if there is a faster way to its rate alone.
         slot: The solver of a time in which d1 alone sends. One-way traffic needs it.
-        edges: For each set of condition tests, its worst load. The rate may jump where one is 1.
+        discontinuities: The largest constraint ratio of each set of condition tests. The rate may
+            jump where one of them is 1.
         baseline: The scheme against which its SIC gain is measured.
         family: Schemes of one family share work, so one program fills their rate tables.
         ignores: Fields of `Link` or `LinkRules` that cannot change its answer. A sweep over one
@@ -58,7 +59,7 @@ class Scheme:
     bulk_plan: Planner | None = field(default=None, compare=False, repr=False)
     table_plan: Planner | None = field(default=None, compare=False, repr=False)
     slot: SlotSolver | None = field(default=None, compare=False, repr=False)
-    edges: Edges | None = field(default=None, compare=False, repr=False)
+    discontinuities: Discontinuities | None = field(default=None, compare=False, repr=False)
     baseline: str | None = field(default=None, compare=False, repr=False)
     family: str | None = field(default=None, compare=False, repr=False)
     ignores: tuple[str, ...] = field(default=(), compare=False, repr=False)

@@ -1,9 +1,9 @@
 """A link's answer: its powers, rates and mode."""
 
 from enum import IntEnum
-from typing import NamedTuple
+from typing import Annotated, Any, Generic, NamedTuple
 
-from mutsic_jax.problem.shapes import PerLink
+from mutsic_jax.problem.shapes import ArrayT, PerLink
 
 
 class Choice(NamedTuple):
@@ -104,7 +104,7 @@ def choice_of(mode: PerLink) -> Choice:
     return Choice._make(bits >> mode & 1 == 1 for bits in _MODE_BITS)
 
 
-class Allocation(NamedTuple):
+class Allocation(NamedTuple, Generic[ArrayT]):
     """The optimal powers of a link, in watts, and the rates that they give, in bit/s.
 
     An infeasible link has zero in every field.
@@ -119,19 +119,19 @@ class Allocation(NamedTuple):
         full_duplex: Whether d1 and d2 transmit at once.
     """
 
-    rate: PerLink
-    rate_d1: PerLink
-    rate_d2: PerLink
-    cu_rate: PerLink
-    p1: PerLink
-    p2: PerLink
-    pu_slot1: PerLink
-    pu_slot2: PerLink
-    mode: PerLink
-    full_duplex: PerLink
+    rate: Annotated[ArrayT, "*links"]
+    rate_d1: Annotated[ArrayT, "*links"]
+    rate_d2: Annotated[ArrayT, "*links"]
+    cu_rate: Annotated[ArrayT, "*links"]
+    p1: Annotated[ArrayT, "*links"]
+    p2: Annotated[ArrayT, "*links"]
+    pu_slot1: Annotated[ArrayT, "*links"]
+    pu_slot2: Annotated[ArrayT, "*links"]
+    mode: Annotated[ArrayT, "*links"]
+    full_duplex: Annotated[ArrayT, "*links"]
 
     @property
-    def uses_sic(self) -> PerLink:
+    def uses_sic(self: "Allocation[Any]") -> PerLink:
         """Whether interference is cancelled, in at least one slot."""
         return self.mode > Mode.NO_SIC.value
 
@@ -141,7 +141,7 @@ class Allocation(NamedTuple):
         return choice_of(self.mode)
 
     @property
-    def one_way(self) -> PerLink:
+    def one_way(self: "Allocation[Any]") -> PerLink:
         """Whether exactly one direction carries data."""
         return (self.rate_d1 > 0) != (self.rate_d2 > 0)
 

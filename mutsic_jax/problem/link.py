@@ -4,12 +4,12 @@
 """
 
 import math
-from typing import Annotated, Any, NamedTuple
+from typing import Annotated, Any, Generic, NamedTuple
 
 from mutsic_jax.errors import InputError
 from mutsic_jax.problem.choices import Traffic
 from mutsic_jax.problem.fields import Check, Flag, LinkField, between, positive
-from mutsic_jax.problem.shapes import AnyArray, PerLink
+from mutsic_jax.problem.shapes import ArrayT, PerLink
 from mutsic_jax.problem.units import BITS_PER_SECOND, DECIBELS, HERTZ, RATIO, WATTS
 
 _D1, _D2, _CU = ("p1_max",), ("p2_max",), ("pu_max",)
@@ -35,16 +35,16 @@ def _self_interference(sender: tuple[str], paper: str) -> LinkField:
     )
 
 
-def _least_rate(device: str) -> LinkField:
+def _minimum_rate(device: str) -> LinkField:
     return LinkField(
-        f"Least rate that {device} must receive. Unset is none, and is fastest.",
+        f"Minimum rate that {device} must receive. Unset is none, and is fastest.",
         BITS_PER_SECOND,
         "D",
         Flag(
             "d2d_rate_min_mbps",
             0.0,
             {"ge": 0, "le": 1e6},
-            meaning="Least rate of each direction of a pair. A link that falls short is not used.",
+            meaning="Minimum rate (QoS) of each direction of a pair. A link below it is unused.",
         ),
         shorthand="d2d_rate_min",
         neutral=0.0,
@@ -168,8 +168,8 @@ class Link(NamedTuple):
             neutral=-math.inf,
         ),
     ] = None
-    rate_d1_min: Annotated[PerLink, _least_rate("d1")] = None
-    rate_d2_min: Annotated[PerLink, _least_rate("d2")] = None
+    rate_d1_min: Annotated[PerLink, _minimum_rate("d1")] = None
+    rate_d2_min: Annotated[PerLink, _minimum_rate("d2")] = None
 
 
 LINK_FIELDS: dict[str, LinkField] = {
@@ -192,12 +192,12 @@ def with_all_gains(link: Link, traffic: Traffic) -> Link:
     return link._replace(**dict.fromkeys(missing, 0.0))
 
 
-class Gains(NamedTuple):
+class Gains(NamedTuple, Generic[ArrayT]):
     """Linear power gains of a cell with D pairs and K CUs, or of R such cells. See `Link`."""
 
-    h_d: Annotated[AnyArray, "*R D"]
-    h_b_d1: Annotated[AnyArray, "*R D"]
-    h_b_d2: Annotated[AnyArray, "*R D"]
-    h_d1_u: Annotated[AnyArray, "*R D K"]
-    h_d2_u: Annotated[AnyArray, "*R D K"]
-    h_b_u: Annotated[AnyArray, "*R K"]
+    h_d: Annotated[ArrayT, "*R D"]
+    h_b_d1: Annotated[ArrayT, "*R D"]
+    h_b_d2: Annotated[ArrayT, "*R D"]
+    h_d1_u: Annotated[ArrayT, "*R D K"]
+    h_d2_u: Annotated[ArrayT, "*R D K"]
+    h_b_u: Annotated[ArrayT, "*R K"]

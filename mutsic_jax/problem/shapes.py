@@ -12,10 +12,12 @@
 The notation is jaxtyping's. That library itself would load NumPy for `--help`.
 """
 
-from typing import Annotated, Any, TypeAlias
+from typing import Annotated, Any, TypeAlias, TypeVar
 
 # A JAX array from a solver, a NumPy array from the rest, and in an input a plain number too.
 AnyArray: TypeAlias = Any
+# The kind of array that a tuple of results holds: `Allocation[jax.Array]`, `Allocation[NDArray]`.
+ArrayT = TypeVar("ArrayT", covariant=True)
 
 PerLink: TypeAlias = Annotated[AnyArray, "*links"]
 Scalar: TypeAlias = Annotated[AnyArray, ""]

@@ -16,14 +16,14 @@ from mutsic_jax.errors import InputWarning
 from mutsic_jax.problem.link import LINK_FIELDS
 from mutsic_jax.problem.units import BITS_PER_SECOND
 from mutsic_jax.settings.radio import NOISE_SETTINGS, RadioSettings
-from mutsic_jax.settings.slips import (
+from mutsic_jax.settings.unit_mistakes import (
     THERMAL_DBM_HZ,
     default_noise_problem,
     is_bits_per_second,
     is_density,
     is_milliwatts,
     is_power,
-    warn_of_setting_slips,
+    warn_of_unit_mistakes,
 )
 
 if TYPE_CHECKING:
@@ -138,7 +138,7 @@ def warn_of_slips(
     replaced = {field.flag.name for q, field in _FIELDS.items() if q in values and field.flag}
     if values.keys() & {"noise", "noise_density"}:
         replaced |= NOISE_SETTINGS
-    warn_of_setting_slips(settings, replaced=replaced, bandwidth_hz=own_hz)
+    warn_of_unit_mistakes(settings, replaced=replaced, bandwidth_hz=own_hz)
 
 
 def refuse_sparse_decibels(column: "Column") -> None:

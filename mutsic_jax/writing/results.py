@@ -14,8 +14,8 @@ import xarray as xr
 
 from mutsic_jax.common.atomic import atomic_write
 from mutsic_jax.errors import InputError
+from mutsic_jax.monte_carlo.accumulator import NamedSums
 from mutsic_jax.monte_carlo.dataset import FORMAT_VERSION
-from mutsic_jax.monte_carlo.ledger import NamedSums
 from mutsic_jax.reading.rows import check_file
 
 _SUMS_GROUP = "resume"

@@ -11,10 +11,10 @@ import numpy as np
 import xarray as xr
 from numpy.typing import NDArray
 
-from mutsic_jax.cell.statistics import INTERVALS
 from mutsic_jax.common.atomic import atomic_write
 from mutsic_jax.common.coordinates import followers
 from mutsic_jax.common.lock import sole_writer
+from mutsic_jax.engine.statistics import INTERVALS
 from mutsic_jax.errors import InputWarning
 from mutsic_jax.power.schemes import scheme_named
 from mutsic_jax.problem.choices import SCHEME_NAMES

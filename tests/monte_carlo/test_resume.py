@@ -25,8 +25,9 @@ d_max_m = [50, 100]
 # Under a shell's background job, Ctrl-C would be inherited as ignored.
 COMMAND = """
 import signal, time, mutsic_jax.cli
-from mutsic_jax.monte_carlo.ledger import Ledger
-Ledger.enter = lambda *task, enter=Ledger.enter: time.sleep(0.1) or enter(*task)  # to be caught
+from mutsic_jax.monte_carlo.accumulator import Accumulator
+enter = Accumulator.enter
+Accumulator.enter = lambda *task: time.sleep(0.1) or enter(*task)  # to be caught
 signal.signal(signal.SIGINT, signal.default_int_handler)
 mutsic_jax.cli.run()
 """

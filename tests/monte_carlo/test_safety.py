@@ -19,9 +19,9 @@ from mutsic_jax import InputError, InputWarning, Scenario, Study, open_result, s
 from mutsic_jax.cell.pipeline import Batch
 from mutsic_jax.common.lock import sole_writer
 from mutsic_jax.monte_carlo import identity, worker
+from mutsic_jax.monte_carlo.accumulator import new_accumulator
 from mutsic_jax.monte_carlo.executors import Local
 from mutsic_jax.monte_carlo.job import new_job
-from mutsic_jax.monte_carlo.ledger import new_ledger
 from mutsic_jax.monte_carlo.run import _tasks, chunk_size_for
 from tests.monte_carlo.test_resume import interrupt
 
@@ -244,5 +244,5 @@ def test_ctrl_c_begins_no_further_table(monkeypatch):
 def test_work_on_huge_cells_is_saved_after_each_point_of_each_realization():
     study = Study(scenario=Scenario(pairs=1000, cus=1000), sweep={"eta_db": [-130, -110, -90]})
     job = new_job(study, None)
-    tasks = _tasks(job, new_ledger(study, chunk_size_for(job, Local("cpu", None))), 2)
+    tasks = _tasks(job, new_accumulator(study, chunk_size_for(job, Local("cpu", None))), 2)
     assert {(len(task.points), task.stop - task.start) for task in tasks} == {(1, 1)}

@@ -109,7 +109,7 @@ def test_the_papers_case_has_seven_points():
 
 @pytest.mark.parametrize("table", ["links.csv", "links_decodable.csv"])
 def test_rate_tables_are_as_exact(table):
-    """The second file has margins, residuals and least rates."""
+    """The second file has margins, residuals and minimum rates."""
     fill = jax.jit(
         lambda link: rate_tables(link, tuple(map(scheme_named, SCHEMES)), LinkRules()),
         compiler_options=compiler_options(LEAST_EFFORT),

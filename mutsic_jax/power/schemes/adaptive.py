@@ -26,7 +26,9 @@ SCHEME = Scheme(
     Look("Adaptive", "#000000", "x", "-"),
     bulk_plan=partial(plan, full_duplex=fd_sic.bulk_plan),
     slot=lambda budget, rules: hd_sic.slot(budget, _BEST),
-    edges=lambda budget, rules: hd_sic.edges(budget, rules) + fd_sic.edges(budget, rules),
+    discontinuities=lambda budget, rules: (
+        hd_sic.discontinuities(budget, rules) + fd_sic.discontinuities(budget, rules)
+    ),
     ignores=("fallback", "cancellers"),
 )
 

@@ -12,8 +12,8 @@ from typing import NamedTuple
 import jax.numpy as jnp
 from jax import Array
 
+from mutsic_jax.power.argmax import best_row
 from mutsic_jax.power.budget import Budget
-from mutsic_jax.power.contest import best_row
 from mutsic_jax.power.decoding import Decoding, allowed_choices, decoding, without_specks
 from mutsic_jax.power.geometry import (
     IMPOSSIBLE,

@@ -34,7 +34,7 @@ def _unless_endless(slope: Array) -> Array:
 
 
 def candidates(region: Region) -> dict[str, Candidate]:
-    """The boundary's two corners, each face's peak, and the ends that least rates set."""
+    """The boundary's two corners, each face's peak, and the ends that minimum rates set."""
     (top,) = region.top_faces
     points: dict[str, Candidate] = {
         "end of S1": region.end_of_side_1(),
@@ -45,15 +45,15 @@ def candidates(region: Region) -> dict[str, Candidate]:
     }
     if region.slope_range is not None:
         lowest, highest = region.slope_range
-        # A tiny least rate may need no more than that speck.
+        # A tiny minimum rate may need no more than that speck.
         highest = jnp.where(region.budget.least_at_d2 == 0, 0.0, highest)
-        points |= {"least rate at d1": lowest, "least rate at d2": highest}
+        points |= {"minimum rate at d1": lowest, "minimum rate at d2": highest}
     return points
 
 
 @traced_once()
 def optimum(budget: Budget) -> Plan:
-    """The best of the seven points, or of nine under least rates."""
+    """The best of the seven points, or of nine under minimum rates."""
     region = Region(budget, leak=1.0).with_least_rates()
     points = [*one_way_points(budget).values(), region.best_point(candidates(region).values())]
     if region.slope_range is None:

@@ -42,7 +42,7 @@ def _above_pmc24(budget: Budget) -> Region:
 def pmc24_region(budget: Budget) -> Region:
     """The space above PMC_{2,4}: at each (x, y), whichever of PL2 and PL4 is higher.
 
-    PMC1 and PMC3 cut it down to the slopes between the endpoints, and least rates cut it further.
+    PMC1 and PMC3 cut it down to the slopes between the endpoints, and minimum rates cut it further.
     """
     region = _above_pmc24(budget)
     return region._replace(slope_range=endpoints(region)).with_least_rates()
@@ -214,10 +214,10 @@ def plan(
     )
 
 
-def edges(budget: Budget, rules: LinkRules) -> list[Array]:
+def discontinuities(budget: Budget, rules: LinkRules) -> list[Array]:
     """The worst load of each decoding order."""
     if rules.traffic == "one_way":
-        return hd_sic.edges(budget, rules)
+        return hd_sic.discontinuities(budget, rules)
     orders = map(_above_pmc24, (budget, budget.swapped()))
     return [largest(*condition_tests(region).values()) for region in orders]
 
@@ -231,7 +231,7 @@ SCHEME = Scheme(
     bulk_plan=bulk_plan,
     table_plan=partial(bulk_plan, without_sic=fd_nosic.stored_optimum),
     slot=hd_sic.slot,
-    edges=edges,
+    discontinuities=discontinuities,
     baseline="fd_nosic",
     family="fd",
     ignores=("cancellers",),

@@ -4,8 +4,8 @@ from functools import partial
 
 import jax.numpy as jnp
 
+from mutsic_jax.power.argmax import best_row
 from mutsic_jax.power.budget import Budget
-from mutsic_jax.power.contest import best_row
 from mutsic_jax.power.decoding import allowed_choices, decoding
 from mutsic_jax.power.geometry import Point
 from mutsic_jax.power.plan import Slot, half_duplex_plan

@@ -44,7 +44,7 @@ def slot(budget: Budget, rules: LinkRules) -> Slot:
     return Slot(select(sic, with_sic, without), sic)
 
 
-def edges(budget: Budget, rules: LinkRules) -> list[Array]:
+def discontinuities(budget: Budget, rules: LinkRules) -> list[Array]:
     """The worst load of each slot."""
     slots = [budget] if rules.traffic == "one_way" else [budget, budget.swapped()]
     return [largest(*_loads(own)) for own in slots]
@@ -55,7 +55,7 @@ SCHEME = Scheme(
     partial(half_duplex_plan, slot),
     Look("HD-SIC", "#D55E00", "^", "-."),
     slot=slot,
-    edges=edges,
+    discontinuities=discontinuities,
     baseline="hd_nosic",
     family="hd",
     ignores=(*SELF_INTERFERENCE, "cancellers"),

@@ -1,4 +1,4 @@
-"""The decodable schemes, and least rates in every scheme, against exact optima and an oracle."""
+"""The decodable schemes, and minimum rates in every scheme, against exact optima and an oracle."""
 
 import re
 
@@ -41,7 +41,7 @@ def efficiency(scheme, link, **settings):
 
 
 def hard_links(seed):
-    """With margins, residuals and least rates, so that all share one program."""
+    """With margins, residuals and minimum rates, so that all share one program."""
     return with_least_rates(random_links(seed, impaired=True), seed)
 
 
@@ -74,7 +74,7 @@ def test_random_links_get_their_least_rates_and_float32_agrees(scheme):
 def test_the_mode_names_who_cancels_what():
     result = solution("fd_decodable", link_of(ROWS)).allocation
     cases = [re.match(r"devices(.)(.)_bs(\d+)", row["case"]) for row in ROWS]
-    # A row's case is its winner without least rates. In row 55 cancelling more wins by 1e-11.
+    # A row's case is its winner without minimum rates. In row 55 cancelling more wins by 1e-11.
     free = column(ROWS, "rate_d1_min_bps") + column(ROWS, "rate_d2_min_bps") == 0
     free[55], seen = False, set()
     for row in np.flatnonzero(free & (result.mode > 0)):

@@ -8,7 +8,7 @@ from scipy.optimize import linear_sum_assignment
 
 from mutsic_jax import Link, Scenario, Study, draw
 from mutsic_jax.monte_carlo.executors import Local
-from mutsic_jax.paper.slips import WITH_SLIPS, sweep_with_slips
+from mutsic_jax.paper.inferred_errors import WITH_SLIPS, sweep_with_slips
 from tests import oracle
 
 

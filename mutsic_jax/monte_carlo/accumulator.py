@@ -8,8 +8,8 @@ from typing import Annotated, Any
 import numpy as np
 from numpy.typing import NDArray
 
-from mutsic_jax.cell.statistics import TERMS, Means, summarise
-from mutsic_jax.monte_carlo.kept import Kept, nothing_kept
+from mutsic_jax.engine.statistics import TERMS, Means, summarise
+from mutsic_jax.monte_carlo.samples import Samples, empty_samples
 from mutsic_jax.monte_carlo.task import Summary, Task
 from mutsic_jax.power.schemes import scheme_named
 from mutsic_jax.settings.study import Study
@@ -18,7 +18,7 @@ NamedSums = Mapping[str, Annotated[NDArray[np.float64], "points schemes"]]
 
 
 @dataclass
-class Ledger:
+class Accumulator:
     """The work done so far on a study.
 
     Attributes:
@@ -31,7 +31,7 @@ class Ledger:
 
     chunk_size: int
     sums: Annotated[NDArray[np.float64], "points schemes terms"]
-    kept: Kept
+    kept: Samples
     devices: set[str] = field(default_factory=set)
 
     @property
@@ -63,20 +63,20 @@ class Ledger:
         self.sums[points] += summary.sums
 
 
-def new_ledger(study: Study, chunk_size: int = 0) -> Ledger:
-    """A ledger with nothing done."""
+def new_accumulator(study: Study, chunk_size: int = 0) -> Accumulator:
+    """An accumulator with nothing done."""
     points = int(np.prod(study.shape))
     sums = np.zeros((points, len(study.schemes), len(TERMS)))
-    return Ledger(chunk_size, sums, nothing_kept(study, points, study.realizations))
+    return Accumulator(chunk_size, sums, empty_samples(study, points, study.realizations))
 
 
 def statistics_of(
-    study: Study, ledger: Ledger
+    study: Study, accumulator: Accumulator
 ) -> dict[str, dict[str, Annotated[NDArray[np.float64], "points"]]]:
     """For each scheme, every statistic."""
     scenarios = study.points()
     sums: dict[str, dict[str, NDArray[np.float64]]] = {
-        name: dict(zip(TERMS, ledger.sums[:, column].T, strict=True))
+        name: dict(zip(TERMS, accumulator.sums[:, column].T, strict=True))
         for column, name in enumerate(study.scheme_names)
     }
 

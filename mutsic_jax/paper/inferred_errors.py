@@ -12,11 +12,11 @@ from functools import partial
 import xarray as xr
 from jax import Array
 
+from mutsic_jax.monte_carlo.accumulator import new_accumulator, statistics_of
 from mutsic_jax.monte_carlo.dataset import to_dataset
 from mutsic_jax.monte_carlo.executors import Executor
 from mutsic_jax.monte_carlo.identity import Identity
 from mutsic_jax.monte_carlo.job import Job
-from mutsic_jax.monte_carlo.ledger import new_ledger, statistics_of
 from mutsic_jax.monte_carlo.run import Progress, chunk_size_for, run
 from mutsic_jax.power.budget import Budget
 from mutsic_jax.power.geometry import Region, argmax
@@ -54,14 +54,14 @@ class _Unchecked(Scheme):
 
 
 def _unchecked(exact: Scheme, plan: Planner, baseline: Scheme) -> Scheme:
-    def edges(budget: Budget, rules: LinkRules) -> list[Array]:
-        assert exact.edges is not None
-        return exact.edges(_with_whole_need(budget), rules)
+    def discontinuities(budget: Budget, rules: LinkRules) -> list[Array]:
+        assert exact.discontinuities is not None
+        return exact.discontinuities(_with_whole_need(budget), rules)
 
     return _Unchecked(
         f"{exact.name}_with_slips",
         plan,
-        edges=edges,
+        discontinuities=discontinuities,
         baseline=baseline.name,
         family=exact.family,
         ignores=exact.ignores,
@@ -92,6 +92,8 @@ def sweep_with_slips(study: Study, executor: Executor, progress: Progress | None
     It goes by the true schemes' names, so it must never be saved.
     """
     job = Job(study, tuple(WITH_SLIPS[name] for name in study.scheme_names), None)
-    ledger = new_ledger(study, chunk_size_for(job, executor))
-    run(job, ledger, executor, progress=progress)
-    return to_dataset(study, statistics_of(study, ledger), ledger.kept, Identity(), ledger.device)
+    accumulator = new_accumulator(study, chunk_size_for(job, executor))
+    run(job, accumulator, executor, progress=progress)
+    return to_dataset(
+        study, statistics_of(study, accumulator), accumulator.kept, Identity(), accumulator.device
+    )

@@ -1,4 +1,4 @@
-"""Decodable SIC and least rates through the Monte Carlo, the command line and `explain`."""
+"""Decodable SIC and minimum rates through the Monte Carlo, the command line and `explain`."""
 
 import numpy as np
 import pytest
@@ -121,7 +121,7 @@ def test_the_explanation_arrives_at_the_exact_optimum(scheme):
     [
         ("fd_decodable", 300, "Winner: sic_d1_d2_bs_m2 at crease of m2's SINRs, 2.202759"),
         ("hd_decodable", 200, "d2 decodes the CU, alone"),
-        ("fd_sic", 470, "Winner: sic_m1_first at least rate at d2, 21.076952"),
+        ("fd_sic", 470, "Winner: sic_m1_first at minimum rate at d2, 21.076952"),
     ],
 )
 def test_explain_prints_and_draws(mutsic, tmp_path, scheme, row, words):

@@ -30,7 +30,7 @@ def is_milliwatts(power_dbm: float) -> bool:
 
 
 def is_bits_per_second(rate_mbps: float) -> bool:
-    """Whether one terminal's least rate is 10 Gbit/s or more."""
+    """Whether one terminal's minimum rate is 10 Gbit/s or more."""
     return rate_mbps >= 1e4
 
 
@@ -65,7 +65,7 @@ def _slips(values: Mapping[str, Sequence[Any]], bandwidth_hz: float) -> Iterator
             yield name, f"{problem}; {value:g} bit/s is {value / 1e6:g} Mbit/s"
 
 
-def warn_of_setting_slips(
+def warn_of_unit_mistakes(
     settings: RadioSettings,
     sweep: Mapping[str, Sequence[Any]] | None = None,
     *,

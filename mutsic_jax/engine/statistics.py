@@ -6,8 +6,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from mutsic_jax.cell.intervals import PerPoint, half_width, paired_ratio
-from mutsic_jax.cell.outcome import Outcome, PerCell
+from mutsic_jax.engine.intervals import PerPoint, half_width, paired_ratio
+from mutsic_jax.engine.outcome import Outcome, PerCell
 from mutsic_jax.problem.units import dbm_to_w
 
 # What one cell adds to a sum. It may use only what JAX and NumPy arrays both have.

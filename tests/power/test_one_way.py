@@ -84,7 +84,7 @@ def test_four_gains_are_enough_in_every_kind_of_input(mutsic, tmp_path):
         mutsic_jax.score(tmp_path / "four.csv", answers | {"p2_w": 0.1}, ONE_WAY)
 
 
-def test_only_d2_can_have_a_least_rate():
+def test_only_d2_can_have_a_minimum_rate():
     link = random_links(0)
     scenario = ONE_WAY.replace(d2d_rate_min_mbps=1)
     held, free = (

@@ -4,7 +4,7 @@ import pytest
 from scipy.io import savemat
 
 from mutsic_jax import InputError, InputWarning, allocate, draw, export, score
-from tests.own_method.test_policy import plain_numpy
+from tests.api.test_policy import plain_numpy
 from tests.samples import DATA, each, expected_totals, link_of, read_rows
 
 CELL = DATA / "cell.csv"

@@ -10,7 +10,7 @@ from mutsic_jax.problem.allocation import REPORTED_AS, Allocation
 from mutsic_jax.settings.study import Study
 
 # NaN marks what is not done yet, and a pair that a point with fewer pairs does not have.
-Kept: TypeAlias = dict[str, Annotated[NDArray[np.float64], "points schemes R *D"]]
+Samples: TypeAlias = dict[str, Annotated[NDArray[np.float64], "points schemes R *D"]]
 
 TOTALS = "totals_mbps"
 
@@ -50,7 +50,7 @@ PAIR_VARIABLES = {
 }
 
 
-def nothing_kept(study: Study, points: int, realizations: int) -> Kept:
+def empty_samples(study: Study, points: int, realizations: int) -> Samples:
     """Room for what the study keeps, at some points over some realizations."""
     cells = (points, len(study.schemes), realizations)
     shapes: dict[str, tuple[int, ...]] = {TOTALS: cells} if study.keep_totals else {}
