@@ -42,7 +42,7 @@ _MIRROR = {
 }
 _MIRROR |= {value: key for key, value in _MIRROR.items()}
 # The minimum rate that can take an endpoint's place.
-_LEAST_RATES = {"x_i": "minimum rate at d1", "s_i": "minimum rate at d2"}
+_LEAST_RATES = {"x_i": "least rate at d1", "s_i": "least rate at d2"}
 _SAME = 1e-10  # relative distance below which two points are one
 
 

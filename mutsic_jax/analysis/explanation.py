@@ -103,6 +103,11 @@ class Explanation:
         return f"even alone, the CU is {-reach.margin_db:.1f} dB short of its rate"
 
 
+def for_display(name: str) -> str:
+    """A name as it is printed or plotted. Programs look names up, so those keep "least rate"."""
+    return name.replace("least rate", "minimum rate")
+
+
 def rated_at(explanation: Explanation, p1_w: Any, p2_w: Any) -> Evaluation:
     """Other powers on a link of a decodable scheme, with the best CU power and choice."""
     rules = explanation._rules
@@ -132,7 +137,7 @@ def cu_reach(budget: Budget) -> Condition:
 
 def least_rates(budget: Budget, met: Any) -> tuple[Condition, ...]:
     """The test of the pair's minimum rates, if it has any."""
-    return () if budget.least_at_d1 is None else (Condition("minimum rates", bool(met), math.nan),)
+    return () if budget.least_at_d1 is None else (Condition("least rates", bool(met), math.nan),)
 
 
 def common_sides(budget: Budget, point: Point, cancels: Choice, sinrs: tuple[Any, Any]) -> Sides:
@@ -149,9 +154,7 @@ def common_sides(budget: Budget, point: Point, cancels: Choice, sinrs: tuple[Any
         "CU rate": (budget.cu_at_bs * z, budget.cu_target * (1 + (m1 + m2))),
     }
     leasts = zip(("d1", "d2"), sinrs, (budget.least_at_d1, budget.least_at_d2), strict=True)
-    return sides | {
-        f"minimum rate at {name}": (sinr, least) for name, sinr, least in leasts if least
-    }
+    return sides | {f"least rate at {name}": (sinr, least) for name, sinr, least in leasts if least}
 
 
 def candidate(link: Link, name: str, point: Point, sides: Sides, airtime: float = 1.0) -> Candidate:

@@ -8,7 +8,7 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
-from mutsic_jax.analysis.explanation import Candidate, Explanation
+from mutsic_jax.analysis.explanation import Candidate, Explanation, for_display
 from mutsic_jax.analysis.score import Score
 from mutsic_jax.cell.display import heading, link_tables, reading_lines
 from mutsic_jax.cell.pairing import CellAllocation
@@ -236,10 +236,9 @@ def show_explanation(result: Explanation, as_json: bool) -> None:
         print_line(f"Infeasible: {result.why_infeasible}.")
         return
     for won in result.winners:
-        print_line(
-            f"Winner: {result.mode} at {won.name}, {number(won.rate_bps / 1e6, '.6f')} Mbit/s, "
-            f"bound by {', '.join(won.binding)}."
-        )
+        mbps, binding = number(won.rate_bps / 1e6, ".6f"), _binding(won)
+        where = for_display(won.name)
+        print_line(f"Winner: {result.mode} at {where}, {mbps} Mbit/s, bound by {binding}.")
     if result.allocation.uses_sic:
         print_line(
             f"Decoding headroom of the worst cancellation step: {result.sic_headroom_db:+z.1f} dB."
@@ -253,19 +252,23 @@ def _point_cells(point: Candidate) -> list[str]:
     return [*map(dbm, (point.p1_w, point.p2_w, point.pu_w)), number(point.rate_bps / 1e6, ".6f")]
 
 
+def _binding(point: Candidate) -> str:
+    return for_display(", ".join(point.binding))
+
+
 def _print_steps(result: Explanation) -> None:
     for mode, (conditions, candidates) in result.options.items():
         tests = (
-            [c.name, "pass" if c.passed else "FAIL", number(c.margin_db, "+.2f")]
+            [for_display(c.name), "pass" if c.passed else "FAIL", number(c.margin_db, "+.2f")]
             for c in conditions
         )
         _print_table(f"{mode}: condition tests", ["test", "result", "by dB"], tests, 2)
         points = (
-            [c.name, "winner" * (c is result.winner), ", ".join(c.binding), *_point_cells(c)]
+            [for_display(c.name), "winner" * (c is result.winner), _binding(c), *_point_cells(c)]
             for c in candidates
             if not c.clipped
         )
-        clipped = "; ".join(c.name for c in candidates if c.clipped)
+        clipped = "; ".join(for_display(c.name) for c in candidates if c.clipped)
         if candidates:
             header = ["point", "", "binding", *_POINT_HEADER]
             note = clipped and f"Clipped onto these: {clipped}."
@@ -282,7 +285,7 @@ def _print_choices(result: Explanation) -> None:
     if best:
         _print_table("The best point of each choice", ["choice", "", *_POINT_HEADER], rows, 2)
     failed = Counter(
-        (test.name, number(test.margin_db, "+.2f"))
+        (for_display(test.name), number(test.margin_db, "+.2f"))
         for option in result.options.values()
         for test in option.conditions
         if not test.passed

@@ -11,7 +11,7 @@ from matplotlib.axes import Axes
 from numpy.typing import NDArray
 
 from mutsic_jax.analysis.explain_fd_sic import survey
-from mutsic_jax.analysis.explanation import Candidate, Explanation, rated_at
+from mutsic_jax.analysis.explanation import Candidate, Explanation, for_display, rated_at
 from mutsic_jax.plots.labels import Label, add_labels
 from mutsic_jax.plots.slots import slot_rates
 from mutsic_jax.plots.style import (
@@ -76,7 +76,7 @@ def _point_labels(named: list[tuple[str, Grid]], frame: Grid) -> list[Label]:
     names: dict[tuple[float, ...], list[str]] = defaultdict(list)
     for name, place in named:
         near = [other for other in names if (abs(place - other) < frame / 35).all()]
-        names[near[0] if near else tuple(place)].append(name)
+        names[near[0] if near else tuple(place)].append(for_display(name))
     labels = []
     for first, here in names.items():
         lines = ";\n".join(name.replace(", ", ",\n") for name in here)
@@ -139,6 +139,6 @@ def feasible_region(explanation: Explanation, ax: Axes | None = None) -> Axes:
     )
     add_labels(ax, _point_labels(named, high - low), contours=contours)
     legend_below(ax, 3 if is_paper else 2)
-    where = f" at {winner.name}" if is_paper else ""
+    where = f" at {for_display(winner.name)}" if is_paper else ""
     set_title(ax, f"{explanation.mode}: {winner.rate_bps / 1e6:.3g} Mbit/s{where}")
     return ax

@@ -3,6 +3,7 @@ import numpy as np
 import pytest
 
 from mutsic_jax import Scenario, explain
+from mutsic_jax.plots import feasible_region
 from tests.samples import DATA, each, link_of, read_rows
 
 ROWS = read_rows(DATA / "links.csv")
@@ -100,3 +101,19 @@ def test_explain_prints_and_draws(mutsic, tmp_path, table, row, mode):
     assert max(map(len, shown.splitlines())) <= 80
     points = [c for option in printed["options"].values() for c in option["candidates"]]
     assert all(f"{c['rate_bps'] / 1e6:.6f}" in shown for c in points)
+
+
+@pytest.mark.usefixtures("unoptimised")
+def test_names_that_programs_look_up_say_least_rate_and_text_says_minimum_rate(mutsic):
+    table = DATA / "links_decodable.csv"
+    printed = mutsic.json("explain", table, "--row", 470)
+    assert printed["winner"]["name"] == "least rate at d2"
+    assert printed["winner"]["binding"] == ["P1max", "CU rate", "least rate at d2"]
+    assert {o["conditions"][-1]["name"] for o in printed["options"].values()} == {"least rates"}
+    assert "least" not in mutsic("explain", table, "--row", 470).out
+
+    link = link_of(read_rows(table)[470:471])
+    modest = explain(link._replace(h_d=link.h_d * 1e3, rate_d1_min=1e5, rate_d2_min=1e5))
+    ends = [(c.name, c.binding[-1], c.clipped) for c in modest.options["no_sic"].candidates[-2:]]
+    assert ends == [(f"least rate at {d}", f"least rate at {d}", False) for d in ("d1", "d2")]
+    assert feasible_region(explain(link)).get_title().endswith("minimum rate at d2")

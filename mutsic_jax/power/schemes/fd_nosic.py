@@ -47,7 +47,7 @@ def candidates(region: Region) -> dict[str, Candidate]:
         lowest, highest = region.slope_range
         # A tiny minimum rate may need no more than that speck.
         highest = jnp.where(region.budget.least_at_d2 == 0, 0.0, highest)
-        points |= {"minimum rate at d1": lowest, "minimum rate at d2": highest}
+        points |= {"least rate at d1": lowest, "least rate at d2": highest}
     return points
 
 
