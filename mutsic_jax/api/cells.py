@@ -26,7 +26,7 @@ from mutsic_jax.problem.choices import (
     Sic,
     require_decodable,
 )
-from mutsic_jax.problem.policy import SchemeChoice, optimum_name
+from mutsic_jax.problem.policy import SchemeChoices, optimum_name
 from mutsic_jax.reading.answers import AnswerSource, read_answers
 from mutsic_jax.reading.links import Nodes, Source, read_cell
 from mutsic_jax.reading.naming import Naming, Rename
@@ -42,7 +42,7 @@ def allocate(
     scenario: Scenario | None = None,
     *,
     positions: str | os.PathLike[str] | None = None,
-    schemes: Sequence[SchemeChoice] = PAPER_SCHEMES,
+    schemes: SchemeChoices = PAPER_SCHEMES,
     seed: int = 0,
     keep_tables: bool = False,
     rename: Rename = None,

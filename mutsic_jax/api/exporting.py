@@ -9,6 +9,7 @@ from mutsic_jax.channel.drawn import DrawnCells
 from mutsic_jax.common.atomic import check_output
 from mutsic_jax.errors import InputError, SettingError
 from mutsic_jax.monte_carlo.simulation import Simulation
+from mutsic_jax.monte_carlo.variables import StatisticName
 from mutsic_jax.problem.choices import EXPORT_SUFFIXES
 from mutsic_jax.writing.cells import CELL_SUFFIXES, write_cells
 from mutsic_jax.writing.export import TABLE_SUFFIXES, export_result
@@ -18,7 +19,7 @@ def export(
     dataset: xr.Dataset | Simulation | DrawnCells,
     path: str | os.PathLike[str],
     *,
-    variable: str | None = None,
+    variable: StatisticName | None = None,
 ) -> None:
     """Writes a file of the kind that the name's ending says.
 

@@ -34,7 +34,7 @@ from mutsic_jax.problem.choices import (
     ExplainedName,
     SchemeName,
 )
-from mutsic_jax.problem.policy import SchemeChoice
+from mutsic_jax.problem.policy import SchemeChoices
 from mutsic_jax.reading.links import Links, Nodes, Source, read_links
 from mutsic_jax.reading.naming import Naming, Rename
 from mutsic_jax.settings.scenario import Scenario
@@ -65,7 +65,7 @@ def solve(
     links: Source,
     scenario: Scenario | None = None,
     *,
-    schemes: Sequence[SchemeChoice] = PAPER_SCHEMES,
+    schemes: SchemeChoices = PAPER_SCHEMES,
     rename: Rename = None,
     ignore: str | Sequence[str] = (),
     axes: Axes = None,

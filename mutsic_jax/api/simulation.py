@@ -1,7 +1,5 @@
 """The Monte Carlo at one point."""
 
-from collections.abc import Sequence
-
 from mutsic_jax.api.no_effect import warn_of_other_models_settings
 from mutsic_jax.channel.sampler import Sampler
 from mutsic_jax.monte_carlo.accumulator import new_accumulator
@@ -11,7 +9,7 @@ from mutsic_jax.monte_carlo.job import new_job
 from mutsic_jax.monte_carlo.run import Progress, check_chunk_size, chunk_size_for, run
 from mutsic_jax.monte_carlo.simulation import Simulation, simulation_of
 from mutsic_jax.problem.choices import PAPER_SCHEMES, Precision
-from mutsic_jax.problem.policy import SchemeChoice
+from mutsic_jax.problem.policy import SchemeChoices
 from mutsic_jax.settings.scenario import Scenario
 from mutsic_jax.settings.study import Study
 from mutsic_jax.settings.unit_mistakes import warn_of_unit_mistakes
@@ -24,7 +22,7 @@ def simulate(
     seed: int = 0,
     *,
     precision: Precision = "mixed",
-    schemes: Sequence[SchemeChoice] = PAPER_SCHEMES,
+    schemes: SchemeChoices = PAPER_SCHEMES,
     keep_totals: bool = False,
     keep_pairs: bool = False,
     sampler: Sampler | None = None,

@@ -2,7 +2,7 @@
 
 from collections.abc import Sequence
 from pathlib import Path
-from typing import Literal
+from typing import Any, Literal, cast
 
 import mutsic_jax
 from mutsic_jax.cli.app import (
@@ -24,7 +24,7 @@ def export(result: Path, /, *, out: Path, variable: str | None = None, json: Jso
         out: A .csv or .mat file, a .tex table, or a .dat table for pgfplots.
         variable: The statistic that a .tex or .dat table shows; by default throughput_mbps.
     """
-    mutsic_jax.export(mutsic_jax.open_result(result), out, variable=variable)
+    mutsic_jax.export(mutsic_jax.open_result(result), out, variable=cast(Any, variable))
     report_written(out, json)
 
 

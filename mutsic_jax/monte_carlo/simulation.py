@@ -1,6 +1,5 @@
 """A Monte Carlo's results at one point."""
 
-import math
 from dataclasses import dataclass, field
 from typing import TYPE_CHECKING, Annotated, Any, NamedTuple, Self
 
@@ -13,6 +12,7 @@ from mutsic_jax.engine.statistics import STATISTICS
 from mutsic_jax.monte_carlo.accumulator import Accumulator, statistics_of
 from mutsic_jax.monte_carlo.identity import Identity
 from mutsic_jax.monte_carlo.samples import TOTALS, pair_values, pairs_from
+from mutsic_jax.monte_carlo.variables import EveryStatistic
 from mutsic_jax.problem.allocation import Allocation
 from mutsic_jax.settings.study import Study
 
@@ -36,7 +36,7 @@ class _Unpacked(NamedTuple):
     jain_index: float
 
 
-class Statistics(_Unpacked):
+class Statistics(_Unpacked, EveryStatistic):
     """One scheme's results over the realizations. NaN marks a value that is not defined.
 
     As a tuple it holds the first ten. `to_dict` gives them all.
@@ -50,11 +50,6 @@ class Statistics(_Unpacked):
         statistics = super().__new__(cls, *first, **named)
         vars(statistics).update(rest)
         return statistics
-
-    def __getattr__(self, name: str) -> float:
-        if name in STATISTICS:
-            return math.nan
-        raise AttributeError(f"there is no statistic {name!r}")
 
     def __repr__(self) -> str:
         return f"Statistics({', '.join(f'{name}={v!r}' for name, v in self.to_dict().items())})"
@@ -88,7 +83,7 @@ class Simulation(ShownAsTables):
     schemes: dict[str, Statistics]
     totals_mbps: dict[str, Annotated[NDArray[np.float64], "R"]]
     study: Study
-    pairs: dict[str, Annotated[Allocation, "R D"]] = field(default_factory=dict)
+    pairs: dict[str, Annotated[Allocation[NDArray[Any]], "R D"]] = field(default_factory=dict)
     cu: dict[str, Annotated[NDArray[np.int32], "R D"]] = field(default_factory=dict)
     _identity: Identity = field(default_factory=Identity)
     device: str = ""

@@ -91,4 +91,6 @@ def read_quotes() -> list[Quote]:
 def only_where_quoted(study: Study, quotes: Collection[Quote]) -> Study:
     """The study with each axis cut down to the values at which it is quoted."""
     axes = {name: sorted({getattr(quote, name) for quote in quotes}) for name in study.sweep}
-    return Study(**dict(study) | {"sweep": axes})
+    keys = dict(study)
+    keys["sweep"] = axes
+    return Study(**keys)

@@ -9,6 +9,7 @@ from mutsic_jax.errors import InputError, SettingError, require_one_of
 from mutsic_jax.plots.labels import Label, add_labels
 from mutsic_jax.plots.style import (
     TALL_SIZE_IN,
+    PlotAxes,
     axes_or_new,
     finish,
     legend_below,
@@ -21,7 +22,7 @@ _MAX_LABELLED_PAIRS = 30
 
 def cell_map(
     result: CellAllocation, ax: Axes | None = None, *, scheme: str = "fd_sic", realization: int = 0
-) -> Axes:
+) -> PlotAxes:
     """The terminals around the BS, with a line from each pair to the CU whose channel it shares.
 
     Of a batch of drawn cells, it shows the one at the index `realization`.

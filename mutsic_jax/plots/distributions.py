@@ -1,17 +1,26 @@
 """Distributions of what a study kept of each realization or pair."""
 
+from typing import get_args
+
 import numpy as np
 import xarray as xr
 from matplotlib.axes import Axes
 
 from mutsic_jax.errors import InputError, require_one_of
-from mutsic_jax.monte_carlo.samples import PAIR_VARIABLES, TOTALS
+from mutsic_jax.monte_carlo.samples import TOTALS
 from mutsic_jax.monte_carlo.simulation import Simulation
-from mutsic_jax.plots.style import axes_or_new, finish, label_of, legend_clear_of, line_style
+from mutsic_jax.monte_carlo.variables import SampleName
+from mutsic_jax.plots.style import (
+    PlotAxes,
+    axes_or_new,
+    finish,
+    label_of,
+    legend_clear_of,
+    line_style,
+)
 from mutsic_jax.plots.sweeps import looks, prepared
 
 _POINTS = 2000
-_VARIABLES = [TOTALS, *(name for name, kept in PAIR_VARIABLES.items() if not kept.whole)]
 
 
 def _readable(kept: xr.DataArray) -> xr.DataArray:
@@ -24,7 +33,9 @@ def _readable(kept: xr.DataArray) -> xr.DataArray:
     return kept
 
 
-def cdf(result: xr.Dataset | Simulation, ax: Axes | None = None, *, variable: str = TOTALS) -> Axes:
+def cdf(
+    result: xr.Dataset | Simulation, ax: Axes | None = None, *, variable: SampleName = "totals_mbps"
+) -> PlotAxes:
     """Each scheme's distribution at one point: of the cell's total, or of a pair's rate or power.
 
     An unserved pair counts with zeros. A curve of powers therefore starts at the silent share.
@@ -34,7 +45,7 @@ def cdf(result: xr.Dataset | Simulation, ax: Axes | None = None, *, variable: st
         ax: Where to draw.
         variable: `totals_mbps`, or with `keep_pairs` one such as `pair_rate_bps` or `pair_p1_w`.
     """
-    require_one_of("variable", variable, _VARIABLES)
+    require_one_of("variable", variable, get_args(SampleName))
     result = result.to_xarray() if isinstance(result, Simulation) else result
     unit, setting = ("realization", "keep_totals") if variable == TOTALS else ("pair", "keep_pairs")
     if variable not in result:

@@ -2,6 +2,7 @@
 
 import warnings
 from collections.abc import Hashable, Iterable, Mapping
+from typing import Any
 
 import numpy as np
 import xarray as xr
@@ -59,7 +60,7 @@ def _caption(result: xr.Dataset, axes: Iterable[Hashable]) -> str:
 def overview(
     result: xr.Dataset,
     kind: str = "auto",
-    variable: str = "throughput_mbps",
+    variable: Any = "throughput_mbps",  # unchecked text, which each kind of plot checks
     scheme: str | None = None,
     versus: str | None = None,
     at: Mapping[str, str] | None = None,
@@ -101,7 +102,7 @@ def overview(
         elif kind == "curves":
             curves(part, ax, variable=variable)
         else:
-            cdf(part, ax, variable=TOTALS if variable == "throughput_mbps" else variable)
+            cdf(part, ax, variable="totals_mbps" if variable == "throughput_mbps" else variable)
         if captioned:
             set_title(ax, f"{ax.get_title()}\n{_caption(part, captioned)}".strip())
 

@@ -17,6 +17,7 @@ from mutsic_jax.plots.slots import slot_rates
 from mutsic_jax.plots.style import (
     SMALL_PT,
     TALL_SIZE_IN,
+    PlotAxes,
     axes_or_new,
     finish,
     legend_below,
@@ -84,7 +85,7 @@ def _point_labels(named: list[tuple[str, Grid]], frame: Grid) -> list[Label]:
     return labels
 
 
-def feasible_region(explanation: Explanation, ax: Axes | None = None) -> Axes:
+def feasible_region(explanation: Explanation, ax: Axes | None = None) -> PlotAxes:
     """Shades the powers of d1 and d2 at which some CU power is legal.
 
     For FD-SIC that is under SIC if that won, and otherwise without it. For `fd_decodable` the

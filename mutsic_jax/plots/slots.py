@@ -1,17 +1,16 @@
 """The rate of each half-duplex slot against its sender's power, with the solver's candidates."""
 
 import numpy as np
-from matplotlib.axes import Axes
 
 from mutsic_jax.analysis.explanation import Explanation, rated_at
-from mutsic_jax.plots.style import finish, legend_below, mark_points, set_title, w_to_dbm
+from mutsic_jax.plots.style import PlotAxes, finish, legend_below, mark_points, set_title, w_to_dbm
 from mutsic_jax.problem.units import dbm_to_w
 
 _STEPS = 2000
 _SPAN_DB = 30  # below the lowest winner
 
 
-def slot_rates(explanation: Explanation, ax: Axes) -> Axes:
+def slot_rates(explanation: Explanation, ax: PlotAxes) -> PlotAxes:
     """At each power the receivers make the best choice, so a curve jumps where one ends."""
     link, won = explanation.link, explanation.allocation
     winners = np.array([(max(c.p1_w, c.p2_w), c.rate_bps) for c in explanation.winners])

@@ -2,7 +2,7 @@
 
 from collections.abc import Callable, Iterable, Sequence
 from itertools import product
-from typing import Any
+from typing import TYPE_CHECKING, Any, cast
 
 import numpy as np
 import xarray as xr
@@ -28,6 +28,17 @@ _SPARE_LOOKS = (
     ("D", "P", "*", "<", ">", "h", "X"),
     ("-", "--", "-."),
 )
+
+if TYPE_CHECKING:
+
+    class PlotAxes(Axes):
+        """Plain matplotlib axes, typed so that `ax.figure.savefig(...)` is no error."""
+
+        @property
+        def figure(self) -> Figure: ...  # noqa: D102
+
+else:
+    PlotAxes = Axes
 
 
 def look_of(scheme: str, among: Iterable[str] = ()) -> Look:
@@ -69,13 +80,13 @@ def share_legend(figure: Figure) -> None:
         legend_of(figure, list(lines.values()), loc="outside upper center", ncols=columns)
 
 
-def axes_or_new(ax: Axes | None, size_in: tuple[float, float] = COLUMN_SIZE_IN) -> Axes:
+def axes_or_new(ax: Axes | None, size_in: tuple[float, float] = COLUMN_SIZE_IN) -> PlotAxes:
     """The given axes, or those of a new figure one column wide."""
     if ax is None:
         import matplotlib.pyplot as plt
 
         _, ax = plt.subplots(figsize=size_in, layout="constrained")
-    return ax
+    return cast(PlotAxes, ax)
 
 
 def panels(

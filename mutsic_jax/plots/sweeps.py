@@ -11,9 +11,11 @@ from matplotlib.ticker import AutoLocator
 
 from mutsic_jax.engine.statistics import INTERVALS
 from mutsic_jax.errors import InputError, require_one_of
+from mutsic_jax.monte_carlo.variables import StatisticName
 from mutsic_jax.plots.style import (
     FONT_PT,
     SMALL_PT,
+    PlotAxes,
     axes_or_new,
     finish,
     label_of,
@@ -68,8 +70,8 @@ def _say_undefined(ax: Axes) -> None:
 
 
 def curves(
-    result: xr.Dataset, ax: Axes | None = None, *, variable: str = "throughput_mbps"
-) -> Axes:
+    result: xr.Dataset, ax: Axes | None = None, *, variable: StatisticName = "throughput_mbps"
+) -> PlotAxes:
     """A curve for each scheme along the one swept axis, with its 95 % band where there is one.
 
     Over names there is no curve: the schemes stand side by side, as markers with error bars.
@@ -139,10 +141,10 @@ def heat_map(
     result: xr.Dataset,
     ax: Axes | None = None,
     *,
-    variable: str = "throughput_mbps",
+    variable: StatisticName = "throughput_mbps",
     scheme: str = "fd_sic",
     versus: str | None = None,
-) -> Axes:
+) -> PlotAxes:
     """One scheme over two swept axes, or with `versus` its lead over another and where they tie."""
     result, (across, up) = prepared(result, variable, 2, "a heat map")
     values = _mapped(result, variable, scheme, versus).transpose(up, across).to_numpy()

@@ -46,7 +46,7 @@ def use_of(fields: dict[str, Any], traffic: Traffic, size: tuple[int, int] | Non
 def _asked(policy: Policy, traffic: Traffic, link: Link) -> Powers:
     """The policy's powers for one link."""
     assert policy.powers is not None
-    answer = policy.powers(link)
+    answer: Any = policy.powers(link)
     if not (isinstance(answer, tuple | list) and len(answer) == 3) and np.shape(answer) != (3,):
         raise InputError("its powers must be (p1, p2, pu), where pu may be None")
     p1, p2, pu = answer

@@ -3,10 +3,10 @@
 from enum import IntEnum
 from typing import Annotated, Any, Generic, NamedTuple
 
-from mutsic_jax.problem.shapes import ArrayT, PerLink
+from mutsic_jax.problem.shapes import ArrayT, Broadcast
 
 
-class Choice(NamedTuple):
+class Choice(NamedTuple, Generic[ArrayT]):
     """Who cancels what. `m1` and `m2` are the messages of d1 and d2.
 
     Attributes:
@@ -15,18 +15,18 @@ class Choice(NamedTuple):
         m2_first: Whether m2 is the first message that the BS cancels.
     """
 
-    d1: PerLink = False
-    d2: PerLink = False
-    m1: PerLink = False
-    m2: PerLink = False
-    m2_first: PerLink = False
+    d1: Broadcast[ArrayT] = False
+    d2: Broadcast[ArrayT] = False
+    m1: Broadcast[ArrayT] = False
+    m2: Broadcast[ArrayT] = False
+    m2_first: Broadcast[ArrayT] = False
 
-    def swapped(self) -> "Choice":
+    def swapped(self: "Choice[Any]") -> "Choice[ArrayT]":
         """The same choice with devices 1 and 2 exchanged."""
         return Choice(self.d2, self.d1, self.m2, self.m1, self.m1 & (self.m2_first ^ True))
 
     @property
-    def mode(self) -> PerLink:
+    def mode(self: "Choice[Any]") -> ArrayT:
         """The `Mode` value under decodable SIC."""
         code = 1 * self.d1 + 2 * self.d2 + 4 * self.m1 + 8 * self.m2 + 4 * (self.m1 & self.m2_first)
         return code + Mode.NO_SIC.value + (code > 0) * (Mode.SIC_D1.value - 1 - Mode.NO_SIC.value)
@@ -99,7 +99,7 @@ _MODE_BITS = [
 ]
 
 
-def choice_of(mode: PerLink) -> Choice:
+def choice_of(mode: Any) -> Choice:
     """Who cancels what in some modes."""
     return Choice._make(bits >> mode & 1 == 1 for bits in _MODE_BITS)
 
@@ -131,17 +131,17 @@ class Allocation(NamedTuple, Generic[ArrayT]):
     full_duplex: Annotated[ArrayT, "*links"]
 
     @property
-    def uses_sic(self: "Allocation[Any]") -> PerLink:
+    def uses_sic(self: "Allocation[Any]") -> ArrayT:
         """Whether interference is cancelled, in at least one slot."""
         return self.mode > Mode.NO_SIC.value
 
     @property
-    def cancels(self) -> Choice:
+    def cancels(self) -> Choice[ArrayT]:
         """Who cancels what."""
         return choice_of(self.mode)
 
     @property
-    def one_way(self: "Allocation[Any]") -> PerLink:
+    def one_way(self: "Allocation[Any]") -> ArrayT:
         """Whether exactly one direction carries data."""
         return (self.rate_d1 > 0) != (self.rate_d2 > 0)
 

@@ -9,7 +9,7 @@ from typing import Annotated, Any, Generic, NamedTuple
 from mutsic_jax.errors import InputError
 from mutsic_jax.problem.choices import Traffic
 from mutsic_jax.problem.fields import Check, Flag, LinkField, between, positive
-from mutsic_jax.problem.shapes import ArrayT, PerLink
+from mutsic_jax.problem.shapes import ArrayT, Broadcast, LinkArrayT
 from mutsic_jax.problem.units import BITS_PER_SECOND, DECIBELS, HERTZ, RATIO, WATTS
 
 _D1, _D2, _CU = ("p1_max",), ("p2_max",), ("pu_max",)
@@ -52,7 +52,7 @@ def _minimum_rate(device: str) -> LinkField:
     )
 
 
-class Link(NamedTuple):
+class Link(NamedTuple, Generic[LinkArrayT]):
     """One D2D pair (d1, d2) sharing the uplink channel of one cellular user (CU, u) to the BS (b).
 
     Fields broadcast against each other, so one `Link` can hold any number of links.
@@ -61,34 +61,37 @@ class Link(NamedTuple):
     """
 
     h_d: Annotated[
-        PerLink,
+        Broadcast[LinkArrayT],
         LinkField("Power gain between d1 and d2.", RATIO, "D", senders=_D1 + _D2, paper="h_d"),
     ]
     h_b_d1: Annotated[
-        PerLink, LinkField("Gain from d1 to the BS.", RATIO, "D", senders=_D1, paper="h_{b,d1}")
+        Broadcast[LinkArrayT],
+        LinkField("Gain from d1 to the BS.", RATIO, "D", senders=_D1, paper="h_{b,d1}"),
     ]
     h_b_d2: Annotated[
-        PerLink,
+        Broadcast[LinkArrayT],
         LinkField(
             "Gain from d2 to the BS.", RATIO, "D", senders=_D2, two_way_only=True, paper="h_{b,d2}"
         ),
     ]
     h_d1_u: Annotated[
-        PerLink,
+        Broadcast[LinkArrayT],
         LinkField(
             "Gain from the CU to d1.", RATIO, "DK", senders=_CU, two_way_only=True, paper="h_{d1,u}"
         ),
     ]
     h_d2_u: Annotated[
-        PerLink, LinkField("Gain from the CU to d2.", RATIO, "DK", senders=_CU, paper="h_{d2,u}")
+        Broadcast[LinkArrayT],
+        LinkField("Gain from the CU to d2.", RATIO, "DK", senders=_CU, paper="h_{d2,u}"),
     ]
     h_b_u: Annotated[
-        PerLink, LinkField("Gain from the CU to the BS.", RATIO, "K", senders=_CU, paper="h_{b,u}")
+        Broadcast[LinkArrayT],
+        LinkField("Gain from the CU to the BS.", RATIO, "K", senders=_CU, paper="h_{b,u}"),
     ]
-    eta1: Annotated[PerLink, _self_interference(_D1, "\u03b71")]
-    eta2: Annotated[PerLink, _self_interference(_D2, "\u03b72")]
+    eta1: Annotated[Broadcast[LinkArrayT], _self_interference(_D1, "\u03b71")]
+    eta2: Annotated[Broadcast[LinkArrayT], _self_interference(_D2, "\u03b72")]
     noise: Annotated[
-        PerLink,
+        Broadcast[LinkArrayT],
         LinkField(
             "Noise power in one channel.",
             WATTS,
@@ -99,19 +102,19 @@ class Link(NamedTuple):
         ),
     ]
     p1_max: Annotated[
-        PerLink,
+        Broadcast[LinkArrayT],
         LinkField(
             "Power limit of d1.", WATTS, "D", Flag("p1_max_dbm", 24.0, POWER_DBM), paper="P_{1,M}"
         ),
     ]
     p2_max: Annotated[
-        PerLink,
+        Broadcast[LinkArrayT],
         LinkField(
             "Power limit of d2.", WATTS, "D", Flag("p2_max_dbm", 24.0, POWER_DBM), paper="P_{2,M}"
         ),
     ]
     pu_max: Annotated[
-        PerLink,
+        Broadcast[LinkArrayT],
         LinkField(
             "Power limit of a CU.",
             WATTS,
@@ -121,7 +124,7 @@ class Link(NamedTuple):
         ),
     ]
     cu_rate_min: Annotated[
-        PerLink,
+        Broadcast[LinkArrayT],
         LinkField(
             "Rate that a CU must keep.",
             BITS_PER_SECOND,
@@ -131,7 +134,7 @@ class Link(NamedTuple):
         ),
     ]
     bandwidth: Annotated[
-        PerLink,
+        Broadcast[LinkArrayT],
         LinkField(
             "Width of one channel.",
             HERTZ,
@@ -142,7 +145,7 @@ class Link(NamedTuple):
         ),
     ]
     sic_margin_db: Annotated[
-        PerLink,
+        Broadcast[LinkArrayT],
         LinkField(
             "How far a message must exceed the rest to be cancelled. Unset is 0 dB.",
             DECIBELS,
@@ -152,7 +155,7 @@ class Link(NamedTuple):
         ),
     ] = None
     sic_residual_db: Annotated[
-        PerLink,
+        Broadcast[LinkArrayT],
         LinkField(
             "What remains of a cancelled message. Unset or -inf is perfect, and unset is fastest.",
             DECIBELS,
@@ -168,8 +171,8 @@ class Link(NamedTuple):
             neutral=-math.inf,
         ),
     ] = None
-    rate_d1_min: Annotated[PerLink, _minimum_rate("d1")] = None
-    rate_d2_min: Annotated[PerLink, _minimum_rate("d2")] = None
+    rate_d1_min: Annotated[Broadcast[LinkArrayT], _minimum_rate("d1")] = None
+    rate_d2_min: Annotated[Broadcast[LinkArrayT], _minimum_rate("d2")] = None
 
 
 LINK_FIELDS: dict[str, LinkField] = {

@@ -1,15 +1,20 @@
 """A user's own method, which the engine runs wherever it runs a scheme."""
 
-from collections.abc import Callable
-from typing import Annotated, TypeAlias, get_args
+from collections.abc import Callable, Iterable, Sequence
+from typing import TYPE_CHECKING, Annotated, TypeAlias, get_args
 
 from mutsic_jax.errors import SettingError, require_one_of
+from mutsic_jax.problem.allocation import Allocation
 from mutsic_jax.problem.choices import BASELINE_NAMES, SCHEME_NAMES, Duplex, SchemeName, Sic
 from mutsic_jax.problem.link import Link
-from mutsic_jax.problem.shapes import AnyArray, Scalar
 
-PowerRule: TypeAlias = Callable[[Link], tuple[Scalar, Scalar, Scalar]]
-MatchingRule: TypeAlias = Callable[[Annotated[AnyArray, "D K"]], Annotated[AnyArray, "D"]]
+if TYPE_CHECKING:
+    from jax import Array
+    from jax.typing import ArrayLike
+
+_PowerW: TypeAlias = "ArrayLike | Sequence[ArrayLike | None] | None"  # a CU's may be one a slot
+PowerRule: TypeAlias = Callable[["Link[Array]"], "Sequence[_PowerW] | ArrayLike"]
+MatchingRule: TypeAlias = Callable[[Annotated["Array", "D K"]], "ArrayLike | Sequence[ArrayLike]"]
 
 
 def optimum_name(duplex: Duplex, sic: Sic) -> str:
@@ -72,6 +77,9 @@ class Policy:
 
 
 SchemeChoice: TypeAlias = SchemeName | Policy
+# What `schemes=` accepts. To mypy, a variable that holds a mixed list is a list of objects.
+_Given: TypeAlias = SchemeChoice | str | Callable[[Link], Allocation] | Callable[[], Policy]
+SchemeChoices: TypeAlias = _Given | Iterable[_Given] | Sequence[object]
 
 
 def name_of(choice: SchemeChoice) -> str:

@@ -12,12 +12,22 @@
 The notation is jaxtyping's. That library itself would load NumPy for `--help`.
 """
 
-from typing import Annotated, Any, TypeAlias, TypeVar
+from typing import TYPE_CHECKING, Annotated, Any, TypeAlias
 
-# A JAX array from a solver, a NumPy array from the rest, and in an input a plain number too.
+from typing_extensions import TypeVar
+
+if TYPE_CHECKING:
+    from jax import Array
+    from numpy.typing import NDArray
+
+# The kind of array that a tuple holds: `Allocation[jax.Array]`, `Allocation[NDArray[Any]]`.
+ArrayT = TypeVar("ArrayT", covariant=True, default=Any)
+# The same for a `Link`. The bound keeps a number among its fields from being taken for that kind.
+LinkArrayT = TypeVar("LinkArrayT", bound="Array | NDArray[Any]", covariant=True, default=Any)
+# A field that is read as an array, but may be given as a number, another kind of array, or None.
+Broadcast: TypeAlias = Annotated[ArrayT | Any, "*links"]
+
+# For code that runs on JAX arrays, NumPy arrays and plain numbers alike.
 AnyArray: TypeAlias = Any
-# The kind of array that a tuple of results holds: `Allocation[jax.Array]`, `Allocation[NDArray]`.
-ArrayT = TypeVar("ArrayT", covariant=True)
-
 PerLink: TypeAlias = Annotated[AnyArray, "*links"]
 Scalar: TypeAlias = Annotated[AnyArray, ""]

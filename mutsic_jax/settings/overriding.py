@@ -75,12 +75,5 @@ def overridden_study(
     moved = sweep if "noise_figure_db" in fixed else varied  # a figure needs a density beside it
     firsts = {name: listed(name, moved[name])[0] for name in moved if name in contested}
     scenario = study.scenario.overridden({**fixed, **firsts})
-    return Study(
-        **dict(study)
-        | keys
-        | {
-            "scenario": scenario,
-            "sweep": sweep,
-            "together": _joined_groups(groups, together),
-        }
-    )
+    keys |= {"scenario": scenario, "sweep": sweep, "together": _joined_groups(groups, together)}
+    return Study(**dict(study) | keys)

@@ -1,30 +1,17 @@
 """The settings of a link's radios. Most are rows of the table of link fields."""
 
-from typing import TYPE_CHECKING, Annotated, Any, Self
+from typing import Annotated, Any, Self
 
-from pydantic import Field, create_model, model_validator
+from pydantic import Field, model_validator
 
 from mutsic_jax.errors import SettingError
 from mutsic_jax.problem.choices import MAX_SNR_DB, Cancellers, Fallback, LinkRules, Traffic
 from mutsic_jax.problem.link import LINK_FIELDS, POWER_DBM
 from mutsic_jax.problem.units import dbm_to_w, noise_from_density_w
-from mutsic_jax.settings.base import Settings
+from mutsic_jax.settings.link_settings import LinkSettings
 
 NOISE_SETTINGS = frozenset({"noise_dbm", "noise_density_dbm_hz"})  # the noise is given as one
 POWER_LIMITS = ("p1_max_dbm", "p2_max_dbm", "pu_max_dbm")
-
-
-def _link_flags() -> dict[str, Any]:
-    definitions = {}
-    for field in LINK_FIELDS.values():
-        if flag := field.flag:
-            limits: dict[str, Any] = dict(flag.limits)
-            number: Any = Annotated[float, Field(**limits)]
-            definitions[flag.name] = (
-                number | None if flag.optional or flag.default is None else number,
-                Field(default=flag.default, description=flag.meaning or field.meaning),
-            )
-    return definitions
 
 
 def power_limit_conflict(name: str) -> str:
@@ -33,16 +20,7 @@ def power_limit_conflict(name: str) -> str:
     return f"sets all three power limits, so either leave out {name}, or use {others} instead"
 
 
-if TYPE_CHECKING:
-
-    class _LinkFlags(Settings):
-        def __getattr__(self, name: str) -> Any: ...
-
-else:
-    _LinkFlags = create_model("_LinkFlags", __base__=Settings, **_link_flags())
-
-
-class RadioSettings(_LinkFlags):
+class RadioSettings(LinkSettings):
     """What the power allocation of one link needs besides its gains."""
 
     # Only another way to give the three, so files do not store it.

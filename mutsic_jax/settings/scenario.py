@@ -1,13 +1,23 @@
 """Every setting of the model, in one object."""
 
-from collections.abc import Mapping
-from typing import Annotated, Any
+from collections.abc import Callable, Mapping
+from typing import Annotated, Any, Concatenate, ParamSpec, TypeVar
 
 from pydantic import Field
 
 from mutsic_jax.problem.choices import Rule
 from mutsic_jax.settings.channel import LayoutSettings, PropagationSettings
 from mutsic_jax.settings.radio import NOISE_SETTINGS, POWER_LIMITS, RadioSettings
+
+_Keywords = ParamSpec("_Keywords")
+_Result = TypeVar("_Result")
+
+
+def _with_keywords_of(
+    model: Callable[_Keywords, object],
+) -> Callable[[Callable[..., _Result]], Callable[Concatenate[Any, _Keywords], _Result]]:
+    """Tells type checkers that a method takes the same keywords as a model's constructor."""
+    return lambda method: method
 
 
 class ScoreSettings(RadioSettings):
@@ -26,7 +36,11 @@ class CellSettings(PropagationSettings, ScoreSettings):
     assignment: Rule = Field(default="optimal", description="How pairs are matched to CUs.")
 
 
-class Scenario(CellSettings, LayoutSettings):
+class _AllSettings(CellSettings, LayoutSettings):
+    """The fields of `Scenario`, as a class that its own body can name."""
+
+
+class Scenario(_AllSettings):
     """A random cell and its radios. The defaults are the paper's, or inferred from its figures.
 
     Field names are also the keys of a study file and, with dashes, the command line's flags.
@@ -36,6 +50,7 @@ class Scenario(CellSettings, LayoutSettings):
         20
     """
 
+    @_with_keywords_of(_AllSettings)
     def replace(self, **changes: Any) -> "Scenario":
         """A checked copy with some settings changed."""
         kept = self.model_dump(exclude_defaults=True)

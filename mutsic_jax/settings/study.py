@@ -2,8 +2,8 @@
 
 import math
 from collections import Counter
-from collections.abc import Mapping
-from typing import Annotated, Any, Literal, Self
+from collections.abc import Iterable, Mapping, Sequence
+from typing import TYPE_CHECKING, Annotated, Any, Literal, Self
 
 from pydantic import Field, PlainSerializer, PlainValidator, field_validator, model_validator
 
@@ -16,7 +16,7 @@ from mutsic_jax.problem.choices import (
     Precision,
     require_decodable,
 )
-from mutsic_jax.problem.policy import Policy, SchemeChoice, name_of
+from mutsic_jax.problem.policy import Policy, SchemeChoice, SchemeChoices, name_of
 from mutsic_jax.settings.base import Settings
 from mutsic_jax.settings.grid import MAX_POINTS, Axis, axes_of, check_together, grid_points, listed
 from mutsic_jax.settings.radio import POWER_LIMITS, power_limit_conflict
@@ -126,6 +126,23 @@ class Study(Sampling):
     together: tuple[Axis, ...] = ()
     keep_totals: bool = False
     keep_pairs: bool = False
+
+    if TYPE_CHECKING:  # the validators accept more forms than the fields hold
+
+        def __init__(
+            self,
+            *,
+            schemes: SchemeChoices = PAPER_SCHEMES,
+            seed: int = 0,
+            realizations: int = 1000,
+            precision: Precision = "mixed",
+            format_version: Literal[1] = 1,
+            scenario: Scenario | Mapping[str, Any] = ...,
+            sweep: Mapping[str, Iterable[Any]] = ...,
+            together: Sequence[str | Sequence[str]] = (),
+            keep_totals: bool = False,
+            keep_pairs: bool = False,
+        ) -> None: ...
 
     @classmethod
     def nearest_key(cls, name: str) -> str:
