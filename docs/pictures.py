@@ -71,7 +71,7 @@ def _link(eta_db: float, **gains_db: float) -> mj.Link:
 
 
 def _mbps(link: mj.Link, point: Point) -> np.ndarray:
-    return link.bandwidth * np.log2(1 + np.asarray(point.merit)) / 1e6
+    return link.bandwidth * np.log2(1 + np.asarray(point.objective)) / 1e6
 
 
 def _region_and_rate(

@@ -48,7 +48,7 @@ def _every_point(link: Link) -> dict[str, tuple[Array, ...]]:
     points = {}
     for name, kind in fd_decodable.candidates(seen, rows).items():
         slope = kind.peak_slope() if isinstance(kind, Sinrs) else kind
-        point = seen.point_at(slope, seen.merit_at(slope))
+        point = seen.point_at(slope, seen.objective_at(slope))
         points[name] = tuple(select(rows.swapped, point.swapped(), point))
     return points
 
@@ -63,20 +63,20 @@ def _points_of(choice: Choice, table: dict[str, Any]) -> Iterator[tuple[str, Poi
 
 def _best_of(points: list[tuple[str, Point]]) -> tuple[str, Point]:
     """The first of those that are best but for rounding."""
-    top = max(point.merit for _, point in points)
-    return next(entry for entry in points if entry[1].merit >= top - abs(top) * rounding(top))
+    top = max(point.objective for _, point in points)
+    return next(entry for entry in points if entry[1].objective >= top - abs(top) * rounding(top))
 
 
 def _sides(budget: Budget, choice: Choice, point: Point) -> Sides:
     link, (x, y, z) = decoding(budget, choice), point[:3]
     sides = common_sides(budget, point, choice, link.sinrs(x, y, z))
-    for name, cancels, floor in zip(("d1", "d2"), choice[:2], link.floors[1:], strict=True):
+    for name, cancels, bound in zip(("d1", "d2"), choice[:2], link.bounds[1:], strict=True):
         if cancels:
-            sides[f"{name} decodes the CU"] = z, floor.at(x, y)
+            sides[f"{name} decodes the CU"] = z, bound.at(x, y)
     messages = ("m1", choice.m1 and x, link.m1, y), ("m2", choice.m2 and y, link.m2, x)
-    for name, cancelled, burdens, other in messages:
+    for name, cancelled, receivers, other in messages:
         if cancelled:
-            at_device, at_bs = (burden.at(other, z) for burden in burdens)
+            at_device, at_bs = (heard.at(other, z) for heard in receivers)
             sides[f"BS decodes {name}"] = at_device, at_bs
     return sides
 
@@ -91,7 +91,7 @@ def _option(
             load = budget.margin * budget.cu_target / gain
             conditions.append(condition(f"{device} decodes the CU, alone", load, not load >= 1))
     if all(test.passed for test in conditions):
-        conditions += least_rates(budget, point.merit >= 0)
+        conditions += least_rates(budget, point.objective >= 0)
     if not all(test.passed for test in conditions):
         return Option(tuple(conditions), ())
     best = candidate(link, name, point, _sides(budget, choice, point), airtime)

@@ -56,7 +56,7 @@ def _constraints(budget: Budget, point: Point, mode: Mode) -> Sides:
 
 
 def survey(link: Link, mode: Mode, p1_w: Any, p2_w: Any) -> tuple[NDArray[Any], NDArray[Any]]:
-    """At given device powers and the least legal CU power: the worst slack in dB, and the rate."""
+    """The worst slack in dB, and the rate, at given device powers and the lowest CU power."""
     with jax.enable_x64(True):
         budget = link_budget(Link(*as_floats(link)))
         region = Region(budget, leak=1.0) if mode == Mode.NO_SIC else fd_sic.pmc24_region(budget)
@@ -66,7 +66,7 @@ def survey(link: Link, mode: Mode, p1_w: Any, p2_w: Any) -> tuple[NDArray[Any], 
         may_fail = ("Pumax", "PMC1", "PMC3", "least")
         room = [ratio(*both) for name, both in sides.items() if name.startswith(may_fail)]
     slack_db = 10 * np.log10(np.maximum(np.min(room, axis=0), 1e-30))
-    return slack_db, link.bandwidth * np.log2(1 + np.asarray(point.merit))
+    return slack_db, link.bandwidth * np.log2(1 + np.asarray(point.objective))
 
 
 def _papers_name(found: Candidate, least_rate: str) -> str:
@@ -88,7 +88,7 @@ def _papers_name(found: Candidate, least_rate: str) -> str:
 def _repeats(points: dict[str, Point], ends: Iterable[str]) -> set[str]:
     """The points that are an end, or an earlier point, over again.
 
-    One that does not exist or is not legal falls on an end. And where the CU's limit cuts no corner
+    One that is absent or infeasible falls on an end. And where the CU's limit cuts no corner
     off, the end of S1 and the start of S2 are both that corner.
     """
     distinct: dict[str, tuple[float, float]] = {}
@@ -123,7 +123,7 @@ def _order(link: Link, budget: Budget, mode: Mode) -> tuple[list[Condition], lis
     if not (budget.feasible and all(test.passed for test in conditions)):
         return conditions, []
     points = {name: region.point_at(c) for name, c in fd_sic.candidates(region).items()}
-    met = region.meets_least_rates(points["x_i"])
+    met = region.meets_minimum_rates(points["x_i"])
     conditions += least_rates(budget, met)
     if not met:
         return conditions, []
@@ -139,10 +139,10 @@ def _without_sic(link: Link, budget: Budget) -> Option:
     reach = cu_reach(budget)
     if not reach.passed:
         return Option((reach,), ())
-    region = Region(budget, leak=1.0).with_least_rates()
+    region = Region(budget, leak=1.0).with_minimum_rates()
     points = fd_nosic.one_way_points(budget)
     points |= {name: region.point_at(c) for name, c in fd_nosic.candidates(region).items()}
-    points = {name: point for name, point in points.items() if region.meets_least_rates(point)}
+    points = {name: point for name, point in points.items() if region.meets_minimum_rates(point)}
     repeats = _repeats(points, (n for n in points if n.endswith("alone") or n.startswith("least")))
     candidates = (
         _candidate(link, budget, name, point, Mode.NO_SIC, name in repeats)

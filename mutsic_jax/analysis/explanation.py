@@ -38,7 +38,7 @@ class Candidate(NamedTuple):
     """A point that the solver compares.
 
     Attributes:
-        clipped: Whether it is absent or outside the legal slopes, and so repeats another.
+        clipped: Whether it is absent or outside the feasible slopes, and so repeats another.
         binding: The constraints that hold with equality there.
     """
 
@@ -137,7 +137,7 @@ def cu_reach(budget: Budget) -> Condition:
 
 def least_rates(budget: Budget, met: Any) -> tuple[Condition, ...]:
     """The test of the pair's minimum rates, if it has any."""
-    return () if budget.least_at_d1 is None else (Condition("least rates", bool(met), math.nan),)
+    return () if budget.sinr_min_d1 is None else (Condition("least rates", bool(met), math.nan),)
 
 
 def common_sides(budget: Budget, point: Point, cancels: Choice, sinrs: tuple[Any, Any]) -> Sides:
@@ -153,7 +153,7 @@ def common_sides(budget: Budget, point: Point, cancels: Choice, sinrs: tuple[Any
         "P2 = 0": (y, 0.0),
         "CU rate": (budget.cu_at_bs * z, budget.cu_target * (1 + (m1 + m2))),
     }
-    leasts = zip(("d1", "d2"), sinrs, (budget.least_at_d1, budget.least_at_d2), strict=True)
+    leasts = zip(("d1", "d2"), sinrs, (budget.sinr_min_d1, budget.sinr_min_d2), strict=True)
     return sides | {f"least rate at {name}": (sinr, least) for name, sinr, least in leasts if least}
 
 
@@ -162,5 +162,5 @@ def candidate(link: Link, name: str, point: Point, sides: Sides, airtime: float 
     binding = tuple(name for name, (high, low) in sides.items() if high - low <= _TIGHT * high)
     powers_w = point.x * link.p1_max, point.y * link.p2_max, min(point.z, 1.0) * link.pu_max
     p1_w, p2_w, pu_w = map(float, powers_w)
-    rate_bps = airtime * float(link.bandwidth) * math.log1p(point.merit) / math.log(2)
+    rate_bps = airtime * float(link.bandwidth) * math.log1p(point.objective) / math.log(2)
     return Candidate(name, p1_w, p2_w, pu_w, rate_bps, False, binding)

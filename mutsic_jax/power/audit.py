@@ -1,4 +1,4 @@
-"""Can the messages that SIC cancels really be decoded?
+"""Checks whether the messages that SIC cancels can really be decoded.
 
 A PMC asks only that a cancelled message be the strongest. To be decoded, its SINR at the cancelling
 receiver, noise included, must also reach the SINR that its rate needs.
@@ -10,7 +10,7 @@ import jax.numpy as jnp
 from jax import Array
 
 from mutsic_jax.power.budget import Budget
-from mutsic_jax.power.geometry import disturbances
+from mutsic_jax.power.geometry import interference_plus_noise
 from mutsic_jax.power.numerics import huge, ratio
 from mutsic_jax.power.plan import Plan
 from mutsic_jax.problem.allocation import Choice
@@ -27,8 +27,8 @@ LEAST_HEADROOM = 1 - 2e-5
 def _while_d1_sends(
     budget: Budget, cancels: Choice, x: Array, y: Array, z: Array, *, holds_rates: bool
 ) -> Array:
-    """The headroom of the two steps that m1 involves: the BS decodes it, and d2 decodes the CU."""
-    _, noise = disturbances(budget, budget.left_of(cancels.d2), x, y, z)
+    """The lower headroom of two steps: the BS decoding m1, and d2 decoding the CU."""
+    _, noise = interference_plus_noise(budget, budget.left_of(cancels.d2), x, y, z)
     m2_at_bs = budget.left_of(cancels.m2_first) * budget.d2_at_bs * y
     # The SINR of m1 at the BS over that at d2. The sender's power divides out.
     m1 = ratio(budget.d1_at_bs * noise, budget.d1_at_d2 * (1 + budget.cu_at_bs * z + m2_at_bs))

@@ -1,4 +1,4 @@
-"""A link in the units that every kernel works in.
+"""The link budget: a link in the normalised units that every solver works in.
 
 Received powers are divided by the noise and transmit powers by their limits, so that
 x = P1 / P1max, y = P2 / P2max and z = Pu / Pumax lie in [0, 1]. Products of raw gains would
@@ -26,11 +26,10 @@ class Budget(NamedTuple):
     Attributes:
         d1_at_d1, d2_at_d2: Self-interference.
         cu_target: The SINR that the CU needs.
-        z_min: The least CU power that reaches it without interference; the paper's P_u,m.
+        z_min: The lowest CU power that reaches it without interference; the paper's P_u,m.
         margin: The linear SIC margin.
         residual: The linear SIC residual, or None for perfect cancellation.
-        least_at_d1, least_at_d2: The SINRs that the pair's minimum rates need. Both are None if it
-            has none.
+        sinr_min_d1, sinr_min_d2: The SINRs that the pair's minimum rates (QoS) need, or both None.
     """
 
     d1_at_d2: Array
@@ -46,12 +45,12 @@ class Budget(NamedTuple):
     z_min: Array
     margin: Array | float
     residual: Array | None
-    least_at_d1: Array | None = None
-    least_at_d2: Array | None = None
+    sinr_min_d1: Array | None = None
+    sinr_min_d2: Array | None = None
 
     @property
     def feasible(self) -> Array:
-        """Whether the CU reaches its rate when it is alone."""
+        """Whether the CU reaches its minimum rate when it is alone."""
         return self.z_min <= 1
 
     @property
@@ -70,30 +69,28 @@ class Budget(NamedTuple):
             d2_at_bs=self.d1_at_bs,
             cu_at_d1=self.cu_at_d2,
             cu_at_d2=self.cu_at_d1,
-            least_at_d1=self.least_at_d2,
-            least_at_d2=self.least_at_d1,
+            sinr_min_d1=self.sinr_min_d2,
+            sinr_min_d2=self.sinr_min_d1,
         )
 
     def in_slot(self) -> "Budget":
         """The link in d1's half of the time, which must carry twice the minimum rate at d2."""
-        if self.least_at_d2 is None:
+        if self.sinr_min_d2 is None:
             return self
-        least = smallest(self.least_at_d2, huge(self.least_at_d2))
-        return self._replace(
-            least_at_d1=jnp.zeros((), least.dtype), least_at_d2=least * (least + 2)
-        )
+        sinr = smallest(self.sinr_min_d2, huge(self.sinr_min_d2))
+        return self._replace(sinr_min_d1=jnp.zeros((), sinr.dtype), sinr_min_d2=sinr * (sinr + 2))
 
     def left_of(self, cancelled: Array | bool) -> Array:
-        """The share of a message that still interferes."""
+        """The share of a message that still interferes: the residual if cancelled, or else 1."""
         residual = jnp.zeros((), self.z_min.dtype) if self.residual is None else self.residual
         return jnp.where(cancelled, residual, 1.0)
 
     def is_met_by(self, sinr_d1: Array | float, sinr_d2: Array) -> Array | bool:
-        """Whether these SINRs give the minimum rates. A point that is solved for them passes."""
-        if self.least_at_d1 is None or self.least_at_d2 is None:
+        """Whether these SINRs give both directions their minimum rates, up to rounding."""
+        if self.sinr_min_d1 is None or self.sinr_min_d2 is None:
             return True
         share = 1 - rounding(sinr_d2)
-        return (sinr_d1 >= share * self.least_at_d1) & (sinr_d2 >= share * self.least_at_d2)
+        return (sinr_d1 >= share * self.sinr_min_d1) & (sinr_d2 >= share * self.sinr_min_d2)
 
 
 def as_floats(values: Sequence[AnyArray]) -> list[Any]:
@@ -114,7 +111,7 @@ def link_budget(link: Link) -> Budget:
         return jnp.expm1(smallest(nats, 2 * math.log(huge(cu))))
 
     cu_target = sinr_for(link.cu_rate_min)
-    has_least = link.rate_d1_min is not None or link.rate_d2_min is not None
+    has_minimum = link.rate_d1_min is not None or link.rate_d2_min is not None
     margin_db, residual_db = link.sic_margin_db, link.sic_residual_db
     return Budget(
         d1_at_d2=d1 * link.h_d,
@@ -130,6 +127,6 @@ def link_budget(link: Link) -> Budget:
         z_min=smallest(ratio(cu_target, cu * link.h_b_u), 2.0),  # anything past 1 is infeasible
         margin=1.0 if margin_db is None else jnp.exp(margin_db * LOG_PER_DB),
         residual=None if residual_db is None else jnp.exp(residual_db * LOG_PER_DB),
-        least_at_d1=sinr_for(link.rate_d1_min) if has_least else None,
-        least_at_d2=sinr_for(link.rate_d2_min) if has_least else None,
+        sinr_min_d1=sinr_for(link.rate_d1_min) if has_minimum else None,
+        sinr_min_d2=sinr_for(link.rate_d2_min) if has_minimum else None,
     )

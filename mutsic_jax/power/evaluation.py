@@ -1,7 +1,7 @@
-"""Rates given powers, and says whether they are legal. Branch-free, like the solvers."""
+"""The rates and feasibility of given powers. Branch-free, like the solvers."""
 
 from functools import partial
-from typing import Any, NamedTuple
+from typing import Annotated, Any, Generic, NamedTuple
 
 import jax
 import jax.numpy as jnp
@@ -9,8 +9,9 @@ from jax import Array
 
 from mutsic_jax.errors import InputError, SettingError
 from mutsic_jax.power.budget import Budget, as_floats, link_budget
+from mutsic_jax.power.numerics import constraint_ratio
 from mutsic_jax.power.plan import Plan, Slot, all_the_time, full_duplex_plan, in_turn, rated
-from mutsic_jax.power.receivers import Excesses, Receivers, hold, load, m2_is_first, stretch
+from mutsic_jax.power.receivers import Receivers, Violations, all_hold, m2_is_first, reception
 from mutsic_jax.power.vectorise import link_shape
 from mutsic_jax.problem.allocation import Choice, Mode
 from mutsic_jax.problem.choices import (
@@ -23,7 +24,7 @@ from mutsic_jax.problem.choices import (
 )
 from mutsic_jax.problem.link import Link, with_all_gains
 from mutsic_jax.problem.policy import optimum_name
-from mutsic_jax.problem.shapes import PerLink
+from mutsic_jax.problem.shapes import ArrayT, PerLink
 from mutsic_jax.xla.vector_math import largest
 
 # An optimum lies on its constraints. This admits it after float32, or six digits in a file.
@@ -31,7 +32,7 @@ TOLERANCE = 1e-5
 
 
 class Powers(NamedTuple):
-    """Watts. The CU's are None where they are left to `evaluate`."""
+    """Given powers, in watts. The CU's are None where `evaluate` is to choose them."""
 
     p1: PerLink
     p2: PerLink
@@ -39,12 +40,13 @@ class Powers(NamedTuple):
     pu_slot2: PerLink
 
 
-class Evaluation(NamedTuple):
-    """What given powers achieve, legal or not.
+class Evaluation(NamedTuple, Generic[ArrayT]):
+    """The rates that given powers achieve, and the constraints that they violate.
 
     Attributes:
         rate, rate_d1, rate_d2, cu_rate: In bit/s, as in `Allocation`.
-        legal: Whether no power is negative or NaN, and no other violation passes the tolerance.
+        legal: Whether the powers are feasible: none is negative or NaN, and no other violation
+            exceeds the tolerance.
         violations: By how much each constraint is broken, and 0 where it holds. `p1_max`,
             `p2_max` and `pu_max` are a power over its limit, less 1. `cu_rate_min` is the SINR
             that the CU needs over the SINR that it gets, less 1, in the worse slot. If the link
@@ -52,20 +54,21 @@ class Evaluation(NamedTuple):
             `negative_power` is in watts.
         pu_slot1, pu_slot2: The CU's power, as given or as chosen.
         mode: A `Mode` value, which says what the receivers cancel.
-        pmc_violations: Why they do not cancel: each PMC's lower side over its higher, less 1, in
-            the decoding order that is nearer to holding. Empty unless `sic` is `paper`.
+        pmc_violations: For each power multiplexing condition (PMC), the side that must be lower
+            over the other, less 1, in the decoding order that is nearer to holding. Empty unless
+            `sic` is `paper`.
     """
 
-    rate: PerLink
-    rate_d1: PerLink
-    rate_d2: PerLink
-    cu_rate: PerLink
-    legal: PerLink
-    violations: dict[str, PerLink]
-    pu_slot1: PerLink
-    pu_slot2: PerLink
-    mode: PerLink
-    pmc_violations: dict[str, PerLink]
+    rate: Annotated[ArrayT, "*links"]
+    rate_d1: Annotated[ArrayT, "*links"]
+    rate_d2: Annotated[ArrayT, "*links"]
+    cu_rate: Annotated[ArrayT, "*links"]
+    legal: Annotated[ArrayT, "*links"]
+    violations: dict[str, Annotated[ArrayT, "*links"]]
+    pu_slot1: Annotated[ArrayT, "*links"]
+    pu_slot2: Annotated[ArrayT, "*links"]
+    mode: Annotated[ArrayT, "*links"]
+    pmc_violations: dict[str, Annotated[ArrayT, "*links"]]
 
 
 def given_plan(
@@ -75,24 +78,24 @@ def given_plan(
     model: tuple[Duplex, Sic],
     rules: LinkRules,
     tolerance: float,
-) -> tuple[Plan, Excesses, Excesses]:
-    """The plan that these powers amount to, feasible if legal, and the two kinds of violation."""
+) -> tuple[Plan, Violations, Violations]:
+    """The plan of given powers, then its violations of the constraints and of the PMCs."""
     (duplex, sic), one_way = model, rules.traffic == "one_way"
     if one_way:
         powers = powers._replace(p2=jnp.zeros_like(powers.p1), pu_slot2=powers.pu_slot1)
     limits = link.p1_max, link.p2_max, link.pu_max, link.pu_max
     x, y, z1, z2 = (
-        power if power is None else load(largest(0.0, power), limit)
+        power if power is None else constraint_ratio(largest(0.0, power), limit)
         for power, limit in zip(powers, limits, strict=True)
     )
     assert x is not None
     assert y is not None
     receivers = Receivers(sic, rules.cancellers, one_way or duplex == "half", tolerance)
     if one_way:
-        point, cancels, shortfalls, pmcs = stretch(budget, x, y, z1, receivers)
+        point, cancels, shortfalls, pmcs = reception(budget, x, y, z1, receivers)
         plan = all_the_time(Slot(point, cancels))
     elif duplex == "full":
-        point, cancels, shortfalls, pmcs = stretch(budget, x, y, z1, receivers)
+        point, cancels, shortfalls, pmcs = reception(budget, x, y, z1, receivers)
         if not isinstance(cancels, Choice):
             orders = Mode.SIC_M2_FIRST.value, Mode.SIC_M1_FIRST.value
             order = jnp.where(m2_is_first(budget, x, y), *orders)
@@ -107,9 +110,9 @@ def given_plan(
         **shortfalls,
     }
     negative_w = sum(largest(0.0, -power) for power in powers if power is not None)
-    legal = hold(violations.values(), tolerance) & (negative_w == 0)
+    feasible = all_hold(violations.values(), tolerance) & (negative_w == 0)
     violations["negative_power"] = jnp.asarray(negative_w)
-    return plan._replace(feasible=legal), violations, pmcs
+    return plan._replace(feasible=feasible), violations, pmcs
 
 
 def _in_two_slots(
@@ -117,14 +120,14 @@ def _in_two_slots(
     first: tuple[Array, Array | None],
     second: tuple[Array, Array | None],
     receivers: Receivers,
-) -> tuple[Plan, Excesses, Excesses]:
-    """Each slot has its sender's power, and the CU's."""
+) -> tuple[Plan, Violations, Violations]:
+    """The half-duplex plan, where `first` and `second` are a slot's sender's power and the CU's."""
     one, two = (
-        stretch(own.in_slot(), sender, jnp.zeros((), sender.dtype), z, receivers)
+        reception(own.in_slot(), sender, jnp.zeros((), sender.dtype), z, receivers)
         for own, (sender, z) in ((budget, first), (budget.swapped(), second))
     )
     shortfalls = {"cu_rate_min": jnp.maximum(*(s.shortfalls["cu_rate_min"] for s in (one, two)))}
-    if budget.least_at_d1 is not None:
+    if budget.sinr_min_d1 is not None:
         shortfalls["rate_d1_min"] = two.shortfalls["rate_d2_min"]
         shortfalls["rate_d2_min"] = one.shortfalls["rate_d2_min"]
     pmcs = {f"{name}_slot1": value for name, value in one.pmcs.items()}
@@ -147,11 +150,11 @@ def powers_of(p1: Any, p2: Any, pu: Any, duplex: Duplex, traffic: Traffic) -> Po
 @partial(jax.jit, static_argnames=("model", "rules"))
 def _evaluate(
     link: Link, powers: Powers, model: tuple[Duplex, Sic], rules: LinkRules, tolerance: float
-) -> Evaluation:
+) -> Evaluation[Array]:
     budget = link_budget(link)
     plan, violations, pmcs = given_plan(link, budget, powers, model, rules, tolerance)
     own = rated(link, budget, plan)
-    result = Evaluation(
+    result = Evaluation[Any](
         *(own.rate, own.rate_d1, own.rate_d2, own.cu_rate, plan.feasible, violations),
         *(own.pu_slot1, own.pu_slot2, own.mode, pmcs),
     )
@@ -169,26 +172,26 @@ def evaluate(
     cancellers: Cancellers = "any",
     traffic: Traffic = "two_way",
     tolerance: float = TOLERANCE,
-) -> Evaluation:
-    """The rates of given powers, and whether they are legal.
+) -> Evaluation[Array]:
+    """The rates of given powers, and whether they are feasible.
 
     The rates and constraints are those in the docstring of the scheme that `duplex` and `sic` name.
     Like the solvers it is pure JAX: it broadcasts, and works under `jit`, `vmap` and `grad`.
-    Illegal powers keep their rates, so that a loss has a slope there; mask them with `legal`.
+    Infeasible powers keep their rates, so a loss has a gradient there; mask them with `legal`.
 
     Args:
         link: The link or links.
         p1, p2: The powers of d1 and d2 while they send, in watts.
         pu: The CU's power, or in half duplex a tuple of one for each slot. None takes the power
-            that gives the best legal D2D rate, or the CU's limit if no power is legal.
+            that gives the best feasible D2D sum rate, or the CU's limit if no power is feasible.
         duplex: `full` or `half`.
-        sic: With `none`, interference is noise. With `paper`, the receivers cancel wherever the
-            PMCs hold at these powers, and elsewhere do not. A broken PMC is not itself illegal.
-            With `decodable`, they make the legal choice that gives the highest D2D rate, or if
-            none is legal the one that comes nearest.
+        sic: With `none`, interference is treated as noise. With `paper`, the receivers cancel
+            wherever the PMCs hold at these powers; a broken PMC only turns SIC off. With
+            `decodable`, they make the feasible choice that gives the highest D2D sum rate, or if
+            none is feasible the one that comes nearest.
         cancellers: As for `fd_decodable`.
         traffic: With `one_way`, d1 sends all the time, so `p2` and `duplex` have no effect.
-        tolerance: The relative amount by which a constraint may be passed.
+        tolerance: The relative amount by which a constraint may be violated.
 
     Example:
         >>> link = Link(h_d=1e-8, h_b_d1=1e-9, h_b_d2=1e-8, h_d1_u=1e-8, h_d2_u=1e-8, h_b_u=1e-11,

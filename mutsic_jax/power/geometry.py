@@ -1,6 +1,6 @@
-"""The region of legal powers, and the few points of it that can be optimal.
+"""The region of feasible powers, and the few points of it that can be optimal.
 
-The D2D rate grows along every ray from the origin, so the optimum is on the region's outer
+The D2D sum rate grows along every ray from the origin, so the optimum is on the region's outer
 boundary. A boundary point is named by its slope r = y / x: it is x = 1 / w, y = r / w, where the
 reach w is the highest of a few lines in r, one for each face.
 """
@@ -38,7 +38,7 @@ class Plane(NamedTuple):
         return Plane(self.per_x + weight * other.per_x, self.per_y + weight * other.per_y)
 
 
-IMPOSSIBLE = -0.5  # a merit below every true one, whose logarithm is still finite
+IMPOSSIBLE = -0.5  # an objective below every true one, whose logarithm is still finite
 SIDE_1 = Plane(1.0, 0.0)
 SIDE_2 = Plane(0.0, 1.0)
 
@@ -48,11 +48,11 @@ class Piece(NamedTuple):
 
     Attributes:
         face: The plane that equals 1 on it.
-        floor: The plane that gives z there.
+        bound: The lower bound that gives z there.
     """
 
     face: Plane
-    floor: Plane
+    bound: Plane
 
 
 class Sinrs(NamedTuple):
@@ -72,31 +72,31 @@ Candidate = Array | Piece
 
 
 class Point(NamedTuple):
-    """Legal powers and their merit, (1 + SINR at d1)(1 + SINR at d2) - 1."""
+    """Powers and their objective (1 + SINR at d1)(1 + SINR at d2) - 1, which ranks sum rates."""
 
     x: Array
     y: Array
     z: Array
-    merit: Array
+    objective: Array
 
     def swapped(self) -> "Point":
         """The same point with devices 1 and 2 exchanged."""
         return self._replace(x=self.y, y=self.x)
 
     def only_if(self, possible: Array | bool) -> "Point":
-        """The point, with a merit of `IMPOSSIBLE` where it is not possible."""
-        return self._replace(merit=jnp.where(possible, self.merit, IMPOSSIBLE))
+        """The point, with an objective of `IMPOSSIBLE` where it is not possible."""
+        return self._replace(objective=jnp.where(possible, self.objective, IMPOSSIBLE))
 
 
 class Region(NamedTuple):
-    """The powers that keep the CU's rate and, under SIC, let the devices cancel the CU.
+    """The powers that keep the CU's minimum rate and, under SIC, let the devices cancel the CU.
 
     Attributes:
         budget: The link.
         leak: The share of cross-interference that receivers suffer: 1 without SIC, the residual
             with it, and None where cancellation is perfect.
         pmcs: Planes that z must stay above: PL2 and PL4 under SIC, otherwise none.
-        slope_range: The least and the most slope that are legal, if not all are.
+        slope_range: The lowest and highest feasible slope, if not all are.
     """
 
     budget: Budget
@@ -112,23 +112,23 @@ class Region(NamedTuple):
 
     @property
     def top_faces(self) -> tuple[Plane, ...]:
-        """The faces on the side S_U, where z = 1. Each is legal where its plane is at most 1."""
+        """The faces on the side S_U, where z = 1. Each is feasible where its plane is at most 1."""
         if self.leak is None:
             return self.pmcs
         spare = 1 - self.budget.z_min
         return (*self.pmcs, Plane(*(ratio(term, spare) for term in self.cu_makeup)))
 
-    def cu_floor(self, side: Plane) -> Plane:
-        """The CU's rate as a bound on z, on the face where `side` equals 1."""
+    def cu_bound(self, side: Plane) -> Plane:
+        """The CU's minimum rate as a lower bound on z, on the face where `side` equals 1."""
         return self.cu_makeup.plus(self.budget.z_min, side)
 
     def point(self, x: Array, y: Array) -> Point:
-        """The point above (x, y) at which the CU sends the least that it may."""
+        """The point above (x, y) with the lowest feasible CU power."""
         z = self.budget.z_min
         if self.leak is not None:
             z = z + self.cu_makeup.at(x, y)
         z = highest_bound(z, *(pmc.at(x, y) for pmc in self.pmcs))
-        return Point(x, y, z, merit_of(self.budget, self.leak, x, y, z))
+        return Point(x, y, z, objective_of(self.budget, self.leak, x, y, z))
 
     def _clipped(self, slope: Array) -> Array:
         if self.slope_range is None:
@@ -136,7 +136,7 @@ class Region(NamedTuple):
         return smallest(largest(slope, self.slope_range[0]), self.slope_range[1])
 
     def _ray(self, candidate: Candidate) -> tuple[Array, Array]:
-        """A candidate's slope, clipped so that it is legal, and the reach at that slope."""
+        """A candidate's slope, clipped so that it is feasible, and the reach at that slope."""
         slope = self.peak_slope(candidate) if isinstance(candidate, Piece) else candidate
         slope = self._clipped(slope)
         tops = (face.at(1.0, slope) for face in self.top_faces)
@@ -148,34 +148,34 @@ class Region(NamedTuple):
         return self.point(fusible_divide(1.0, reach), fusible_divide(slope, reach))
 
     @traced_once()
-    def merit_at(self, candidate: Candidate) -> Array:
-        """That point's merit. It saves a division, since here y need not be exactly 1 on S2."""
+    def objective_at(self, candidate: Candidate) -> Array:
+        """A candidate's objective. It saves a division, since y need not be exactly 1 on S2."""
         slope, reach = self._ray(candidate)
         x = fusible_divide(1.0, reach)
-        return self.point(x, slope * x).merit
+        return self.point(x, slope * x).objective
 
     def best_point(self, candidates: Collection[Candidate]) -> Point:
-        """The argmax over candidates."""
-        slope, merit = best_slope(candidates, self.merit_at, self.peak_slope)
-        return self.point_at(slope)._replace(merit=merit)
+        """The point of the best candidate."""
+        slope, objective = best_slope(candidates, self.objective_at, self.peak_slope)
+        return self.point_at(slope)._replace(objective=objective)
 
-    def meets_least_rates(self, point: Point) -> Array | bool:
+    def meets_minimum_rates(self, point: Point) -> Array | bool:
         """Whether a point gives both directions their minimum rates."""
         return self.budget.is_met_by(*sinrs_at(self.budget, self.leak, *point[:3]))
 
-    def with_least_rates(self) -> "Region":
+    def with_minimum_rates(self) -> "Region":
         """The region less the slopes at which a direction falls short of its minimum rate.
 
-        If that leaves none, every candidate is clipped to a point that fails `meets_least_rates`.
+        If none is left, every candidate is clipped to a point that fails `meets_minimum_rates`.
         """
-        if self.budget.least_at_d1 is None:
+        if self.budget.sinr_min_d1 is None:
             return self
         pieces = [Piece(top, top) for top in self.top_faces]
         for side in (SIDE_1, SIDE_2):
-            floors = (self.cu_floor(side), *(() if self.leak is None else self.pmcs))
-            pieces += [Piece(side, floor) for floor in floors]
+            bounds = (self.cu_bound(side), *(() if self.leak is None else self.pmcs))
+            pieces += [Piece(side, bound) for bound in bounds]
         m2, m1 = zip(*map(self._sinrs_along, pieces), strict=True)
-        lowest, highest = slopes_for_least_rates(self.budget, m2, m1)
+        lowest, highest = slopes_for_minimum_rates(self.budget, m2, m1)
         return self._replace(slope_range=(self._clipped(lowest), self._clipped(highest)))
 
     def one_way_point(self) -> Point:
@@ -184,7 +184,7 @@ class Region(NamedTuple):
         z = self.budget.z_min + self.cu_makeup.per_x * x
         z = largest(z, *(pmc.per_x * x for pmc in self.pmcs))
         silent = jnp.zeros_like(x)
-        _, noise = disturbances(self.budget, self.leak, x, silent, z)
+        _, noise = interference_plus_noise(self.budget, self.leak, x, silent, z)
         return Point(x, silent, z, fusible_divide(self.budget.d1_at_d2 * x, noise))
 
     def end_of_side_1(self) -> Array:
@@ -196,12 +196,12 @@ class Region(NamedTuple):
         return largest(1.0, *(ratio(face.per_x, 1 - face.per_y) for face in self.top_faces))
 
     def _sinrs_along(self, piece: Piece) -> Sinrs:
-        budget, (face, floor) = self.budget, piece
+        budget, (face, bound) = self.budget, piece
         noise1 = face._replace(per_x=face.per_x + budget.d1_at_d1)
         noise2 = face._replace(per_y=face.per_y + budget.d2_at_d2)
         if self.leak is not None:
-            noise1 = noise1.plus(self.leak * budget.cu_at_d1, floor)
-            noise2 = noise2.plus(self.leak * budget.cu_at_d2, floor)
+            noise1 = noise1.plus(self.leak * budget.cu_at_d1, bound)
+            noise2 = noise2.plus(self.leak * budget.cu_at_d2, bound)
         return Sinrs(
             noise1.times(ratio(1.0, budget.d2_at_d1)), noise2.times(ratio(1.0, budget.d1_at_d2))
         )
@@ -213,50 +213,50 @@ class Region(NamedTuple):
 
 def best_slope(
     candidates: Collection[Array | Peak],
-    merit_at: Callable[[Array | Peak], Array],
+    objective_at: Callable[[Array | Peak], Array],
     peak_slope: Callable[[Peak], Array],
 ) -> tuple[Array, Array]:
-    """The slope and merit of the best candidate; the first of equals.
+    """The slope and objective of the best candidate; the first of equals.
 
     The winner is picked first and then worked out again, so that a gradient passes through one
     point and one root. Passing through them all takes XLA minutes to compile.
     """
-    merit, *rivals = map(merit_at, candidates)
+    best, *others = map(objective_at, candidates)
     winner = jnp.int32(0)
-    for index, rival in enumerate(rivals, start=1):
-        merit, winner = select(rival > merit, (rival, index), (merit, winner))
-    slope, peak, at_peak = jnp.zeros_like(merit), None, jnp.bool_(False)
+    for index, other in enumerate(others, start=1):
+        best, winner = select(other > best, (other, index), (best, winner))
+    slope, peak, at_peak = jnp.zeros_like(best), None, jnp.bool_(False)
     for index, candidate in enumerate(candidates):
         if isinstance(candidate, tuple):
             peak = candidate if peak is None else select(winner == index, candidate, peak)
             at_peak |= winner == index
         else:
             slope = jnp.where(winner == index, candidate, slope)
-    return slope if peak is None else jnp.where(at_peak, peak_slope(peak), slope), merit
+    return slope if peak is None else jnp.where(at_peak, peak_slope(peak), slope), best
 
 
-def slopes_for_least_rates(
+def slopes_for_minimum_rates(
     budget: Budget, m2: Iterable[Plane], m1: Iterable[Plane]
 ) -> tuple[Array, Array]:
-    """The least and the most slope at which SINRs, given as in `Sinrs`, reach the least ones.
+    """The lowest and highest slope at which SINRs, given as in `Sinrs`, meet the minimum rates.
 
     The SINR of m2 rises with the slope, and that of m1 falls.
     """
-    assert budget.least_at_d1 is not None
-    assert budget.least_at_d2 is not None
-    room2, room1 = ratio(1.0, budget.least_at_d1), ratio(1.0, budget.least_at_d2)
+    assert budget.sinr_min_d1 is not None
+    assert budget.sinr_min_d2 is not None
+    room2, room1 = ratio(1.0, budget.sinr_min_d1), ratio(1.0, budget.sinr_min_d2)
     lowest = largest(*(ratio(a, room2 - b) for a, b in m2))
     highest = smallest(*(ratio(room1 - c, d) for c, d in m1))
     return (
-        jnp.where(budget.least_at_d1 > 0, lowest, 0.0),
-        jnp.where(budget.least_at_d2 > 0, highest, huge(highest)),
+        jnp.where(budget.sinr_min_d1 > 0, lowest, 0.0),
+        jnp.where(budget.sinr_min_d2 > 0, highest, huge(highest)),
     )
 
 
-def disturbances(
+def interference_plus_noise(
     budget: Budget, leak: Array | float | None, x: Array, y: Array, z: Array
 ) -> tuple[Array, Array]:
-    """Noise plus interference at d1 and at d2."""
+    """Interference plus noise at d1 and at d2."""
     at_d1, at_d2 = 1 + budget.d1_at_d1 * x, 1 + budget.d2_at_d2 * y
     if leak is None:
         return at_d1, at_d2
@@ -267,13 +267,13 @@ def sinrs_at(
     budget: Budget, leak: Array | float | None, x: Array, y: Array, z: Array
 ) -> tuple[Array, Array]:
     """The SINR at d1, and that at d2."""
-    noise1, noise2 = disturbances(budget, leak, x, y, z)
+    noise1, noise2 = interference_plus_noise(budget, leak, x, y, z)
     return fusible_divide(budget.d2_at_d1 * y, noise1), fusible_divide(budget.d1_at_d2 * x, noise2)
 
 
-def merit_of(budget: Budget, leak: Array | float | None, x: Array, y: Array, z: Array) -> Array:
+def objective_of(budget: Budget, leak: Array | float | None, x: Array, y: Array, z: Array) -> Array:
     """(1 + SINR at d1)(1 + SINR at d2) - 1, with one division."""
-    noise1, noise2 = disturbances(budget, leak, x, y, z)
+    noise1, noise2 = interference_plus_noise(budget, leak, x, y, z)
     signal1, signal2 = budget.d2_at_d1 * y, budget.d1_at_d2 * x
     return fusible_divide(signal1 * (noise2 + signal2) + signal2 * noise1, noise1 * noise2)
 
@@ -290,7 +290,7 @@ def quadratic_root(a: Array, b: Array, c: Array, d: Array) -> Array:
     positive. A quarter of its discriminant is (b (c + 1) - q) (c (b + 1) - q).
     """
     limit = huge(a)
-    # The caps bite only where a SINR is too small to add to the rate, and any slope is legal.
+    # The caps bite only where a SINR is too small to add to the rate, and any slope is feasible.
     a, d = smallest(a, limit), smallest(d, limit)
     b, c = smallest(b, limit**0.5), smallest(c, limit**0.5)
     q = a * d
@@ -314,5 +314,5 @@ def crossing(first: Plane, second: Plane) -> Array:
 
 
 def argmax(points: Iterable[Point]) -> Point:
-    """The point of highest merit; the first of equals."""
-    return reduce(lambda best, point: select(point.merit > best.merit, point, best), points)
+    """The point of highest objective; the first of equals."""
+    return reduce(lambda best, new: select(new.objective > best.objective, new, best), points)

@@ -37,6 +37,13 @@ def ratio(numerator: ArrayLike, denominator: ArrayLike) -> Array:
     return fusible_divide(numerator, largest(denominator, numerator * (1 / limit) + limit**-2))
 
 
+def constraint_ratio(need: Array, have: Array) -> Array:
+    """need / have, with a finite gradient where `have` is zero. NaN passes through."""
+    nothing = have == 0
+    quotient = fusible_divide(need, jnp.where(nothing, 1.0, have))
+    return jnp.where(nothing & (need > 0), huge(need), quotient)
+
+
 # At a corner of the region two bounds are equal by construction, and only rounding says which is
 # higher. Either gives the right derivative, but XLA may evaluate the comparison in several loops
 # with different rounding, and a gradient that mixes the outcomes is wrong. The functions below
@@ -48,12 +55,12 @@ def _either_bound(higher: bool, first: Array, second: Array) -> Array:
 
 @_either_bound.defjvp
 def _either_bound_jvp(
-    higher: bool, bounds: tuple[Array, Array], slopes: tuple[Array, Array]
+    higher: bool, bounds: tuple[Array, Array], tangents: tuple[Array, Array]
 ) -> tuple[Array, Array]:
     # XLA computes a division, or what it is told to store, only once.
     first_is_higher = computed_once(ratio(*bounds) > 1)
-    slope = jnp.where(first_is_higher, *(slopes if higher else slopes[::-1]))
-    return _either_bound(higher, *bounds), slope
+    tangent = jnp.where(first_is_higher, *(tangents if higher else tangents[::-1]))
+    return _either_bound(higher, *bounds), tangent
 
 
 def highest_bound(*bounds: Array) -> Array:
@@ -62,7 +69,7 @@ def highest_bound(*bounds: Array) -> Array:
 
 
 def lowest_bound(*bounds: Array) -> Array:
-    """Their minimum."""
+    """The minimum of values that are not negative and may tie."""
     return reduce(partial(_either_bound, False), bounds)
 
 
@@ -72,7 +79,7 @@ def at_most_one(value: Array) -> Array:
     return smallest(value, 1.0)
 
 
-at_most_one.defjvp(lambda values, slopes: (at_most_one(values[0]), slopes[0]))
+at_most_one.defjvp(lambda values, tangents: (at_most_one(values[0]), tangents[0]))
 
 
 def select(condition: Array, if_true: Tree, if_false: Tree) -> Tree:

@@ -8,7 +8,7 @@ import jax.numpy as jnp
 from jax import Array
 
 from mutsic_jax.power.budget import Budget
-from mutsic_jax.power.geometry import Point, disturbances
+from mutsic_jax.power.geometry import Point, interference_plus_noise
 from mutsic_jax.power.numerics import at_most_one, lowest_bound, rounding, select
 from mutsic_jax.problem.allocation import Allocation, Choice, Mode, choice_of
 from mutsic_jax.problem.choices import Fallback, LinkRules
@@ -17,10 +17,10 @@ from mutsic_jax.xla.vector_math import vectorised_log1p
 
 
 class Plan(NamedTuple):
-    """What to transmit.
+    """The powers and mode that a scheme chooses for a link.
 
     Attributes:
-        nats: The D2D rate in nat/s/Hz, for comparing and for rate tables.
+        nats: The D2D sum rate in nat/s/Hz, for comparing and for rate tables.
         x, y: The powers of d1 and d2.
         z1, z2: The CU's power in each slot.
         mode: A `Mode` value.
@@ -48,17 +48,17 @@ class Plan(NamedTuple):
         return choice_of(self.mode) if self.decodable is None else self.decodable
 
     def only_if(self, possible: Array | bool) -> "Plan":
-        """The plan, infeasible and worth nothing where it is not possible."""
+        """The plan, infeasible and with no rate where it is not possible."""
         if possible is True:
             return self
         return self._replace(nats=jnp.where(possible, self.nats, 0.0), feasible=possible)
 
 
 class Slot(NamedTuple):
-    """A time in which d1 alone sends.
+    """A time slot in which d1 alone sends.
 
     Attributes:
-        point: Its merit is the SINR of d1's message.
+        point: Its objective is the SINR of d1's message.
         cancels: Whether it uses the paper's SIC, or who cancels what under decodable SIC.
     """
 
@@ -73,9 +73,9 @@ def _mode_fields(mode: Array | int | Choice) -> dict[str, Any]:
 
 
 def full_duplex_plan(point: Point, mode: Array | int | Choice) -> Plan:
-    """Both devices send all the time."""
+    """The plan in which both devices send all the time."""
     return Plan(
-        vectorised_log1p(point.merit),
+        vectorised_log1p(point.objective),
         *(point.x, point.y, point.z, point.z),
         full_duplex=jnp.bool_(True),
         takes_turns=jnp.bool_(False),
@@ -97,10 +97,10 @@ def _slots_mode(first: Slot, second: Slot) -> Array | Choice:
 
 
 def in_turn(first: Slot, second: Slot) -> Plan:
-    """Each device sends half the time. The second slot is d2's, found with the devices swapped."""
+    """The half-duplex plan of two slots. The second is d2's, solved with the devices swapped."""
     one, two = first.point, second.point
     return Plan(
-        vectorised_log1p(one.merit + two.merit + one.merit * two.merit) / 2,
+        vectorised_log1p(one.objective + two.objective + one.objective * two.objective) / 2,
         *(one.x, two.x, one.z, two.z),
         full_duplex=jnp.bool_(False),
         takes_turns=jnp.bool_(True),
@@ -109,7 +109,7 @@ def in_turn(first: Slot, second: Slot) -> Plan:
 
 
 def all_the_time(slot: Slot) -> Plan:
-    """Only d1 sends."""
+    """The one-way plan, in which d1 alone sends."""
     point, cancels = slot
     if not isinstance(cancels, Choice):
         cancels = jnp.where(cancels, Mode.SIC_SLOT1.value, Mode.NO_SIC.value)
@@ -123,18 +123,18 @@ def half_duplex_plan(solve: SlotSolver, budget: Budget, rules: LinkRules) -> Pla
     """The optimum of both slots."""
     one, two = budget.in_slot(), budget.swapped().in_slot()
     first, second = solve(one, rules), solve(two, rules)
-    met = one.is_met_by(0.0, first.point.merit) & two.is_met_by(0.0, second.point.merit)
+    met = one.is_met_by(0.0, first.point.objective) & two.is_met_by(0.0, second.point.objective)
     return in_turn(first, second).only_if(met)
 
 
 def one_way_plan(solve: SlotSolver, budget: Budget, rules: LinkRules) -> Plan:
     """The optimum of a slot that lasts all the time."""
     slot = solve(budget, rules)
-    return all_the_time(slot).only_if(budget.is_met_by(0.0, slot.point.merit))
+    return all_the_time(slot).only_if(budget.is_met_by(0.0, slot.point.objective))
 
 
 def takes_sic(possible: Array, with_sic: Array, without: Array, fallback: Fallback) -> Array:
-    """The fall-back rule: SIC wherever it is possible, or under `best` only where it pays."""
+    """The fall-back rule: SIC wherever it is possible, or under `best` where it adds rate."""
     if fallback == "best":
         return possible & (with_sic > without * (1 + rounding(without)))
     return possible
@@ -145,7 +145,7 @@ def _sinrs_while_d1_sends(
 ) -> tuple[Array, Array]:
     """The SINRs that set the rates of d1's message and of the CU's."""
     m1, m2, cu = budget.d1_at_bs * x, budget.d2_at_bs * y, budget.cu_at_bs * z
-    _, noise = disturbances(budget, budget.left_of(cancels.d2), x, y, z)
+    _, noise = interference_plus_noise(budget, budget.left_of(cancels.d2), x, y, z)
     own = budget.d1_at_d2 * x / noise
     of_cu = cu / (1 + budget.left_of(cancels.m1) * m1 + budget.left_of(cancels.m2) * m2)
     if plan.decodable is None:
@@ -159,7 +159,7 @@ def _sinrs_while_d1_sends(
     return own, held_to(of_cu, cancels.d2, budget.cu_at_d2 * z, at_d2)
 
 
-def rated(link: Link, budget: Budget, plan: Plan) -> Allocation:
+def rated(link: Link, budget: Budget, plan: Plan) -> Allocation[Array]:
     """The plan's powers in watts, and the rates that they give, feasible or not."""
     x, y, z1, z2, turns = plan.x, plan.y, plan.z1, plan.z2, plan.takes_turns
     m1, cu1 = _sinrs_while_d1_sends(budget, plan, plan.cancels, x, jnp.where(turns, 0.0, y), z1)
@@ -185,8 +185,8 @@ def rated(link: Link, budget: Budget, plan: Plan) -> Allocation:
     )
 
 
-def to_allocation(link: Link, budget: Budget, plan: Plan) -> Allocation:
-    """What the plan comes to: zeros if it is not feasible."""
+def to_allocation(link: Link, budget: Budget, plan: Plan) -> Allocation[Array]:
+    """The plan's powers in watts and rates in bit/s, or zeros if it is infeasible."""
     allocation = rated(
         link, budget, plan._replace(z1=at_most_one(plan.z1), z2=at_most_one(plan.z2))
     )

@@ -36,7 +36,7 @@ def pmc_sides(
     }
 
 
-def all_pass(loads: Iterable[Array]) -> Array:
-    """Whether every load, the power that a condition needs over the power at hand, is below 1."""
-    worst = largest(*loads)
+def all_pass(ratios: Iterable[Array]) -> Array:
+    """Whether every constraint ratio, the power needed over the power at hand, is below 1."""
+    worst = largest(*ratios)
     return worst < 1 - rounding(worst)

@@ -22,7 +22,7 @@ from mutsic_jax.problem.link import Link
 from mutsic_jax.problem.policy import Policy, SchemeChoice
 from mutsic_jax.xla.fingerprint import fingerprint_of
 
-_ELSEWHERE = "or work it out elsewhere, on the cells of draw, and grade it with score"
+_ELSEWHERE = "or work it out elsewhere, on the cells that draw returns, and grade it with score"
 
 
 class Use(NamedTuple):
@@ -39,7 +39,7 @@ class Use(NamedTuple):
 
 
 def use_of(fields: dict[str, Any], traffic: Traffic, size: tuple[int, int] | None = None) -> Use:
-    """The use on links with these fields."""
+    """How a policy is used on links with these fields."""
     return Use(tuple(name for name, value in fields.items() if value is None), traffic, size)
 
 
@@ -62,7 +62,7 @@ def _asked(policy: Policy, traffic: Traffic, link: Link) -> Powers:
 
 
 def matched_by(policy: Policy, rates_bps: Annotated[Array, "D K"]) -> Annotated[Array, "D"]:
-    """The policy's CU for each pair of one cell."""
+    """The policy's CU for each pair of one realization."""
     assert policy.matching is not None
     cu = jnp.asarray(policy.matching(rates_bps))
     if cu.shape != rates_bps.shape[:1] or not jnp.issubdtype(cu.dtype, jnp.integer):
@@ -75,10 +75,10 @@ def matched_by(policy: Policy, rates_bps: Annotated[Array, "D K"]) -> Annotated[
 
 @dataclass(frozen=True, kw_only=True)
 class PolicyScheme(Scheme):
-    """A scheme whose powers are a policy's. Illegal links are infeasible.
+    """A scheme whose powers are a policy's. A link on which they are infeasible is not used.
 
     Attributes:
-        fingerprint: What its functions compute. Empty for the package's own baselines.
+        fingerprint: A hash of what its functions compute. Empty for the package's own baselines.
     """
 
     policy: Policy = field(compare=False, repr=False)
@@ -87,7 +87,7 @@ class PolicyScheme(Scheme):
     def decide(
         self, link: Link, budget: Budget, rules: LinkRules, purpose: Purpose = "answer"
     ) -> Plan:
-        """The engine's rating of the policy's powers."""
+        """The plan of the policy's powers, rated as `evaluate` rates them."""
         policy = self.policy
         if policy.powers is None:
             return super().decide(link, budget, rules, purpose)
@@ -98,14 +98,14 @@ class PolicyScheme(Scheme):
 def policy_scheme(policy: Policy, fingerprint: str = "") -> PolicyScheme:
     """The scheme that runs a policy."""
     optimum = scheme_named(policy.optimum)
-    unfelt = () if policy.sic == "decodable" else ("cancellers",)
+    unused = () if policy.sic == "decodable" else ("cancellers",)
     return PolicyScheme(
         name=policy.name,
         plan=optimum.plan,
         bulk_plan=optimum.bulk_plan,
         table_plan=optimum.table_plan,
         slot=optimum.slot,
-        ignores=optimum.ignores if policy.powers is None else ("fallback", *unfelt),
+        ignores=optimum.ignores if policy.powers is None else ("fallback", *unused),
         policy=policy,
         fingerprint=fingerprint,
     )

@@ -12,6 +12,7 @@ from jax import Array
 from mutsic_jax.errors import SettingError
 from mutsic_jax.power.budget import Budget, as_floats, link_budget
 from mutsic_jax.power.plan import Plan, SlotSolver, one_way_plan, to_allocation
+from mutsic_jax.power.vectorise import link_shape
 from mutsic_jax.problem.allocation import Allocation
 from mutsic_jax.problem.choices import LinkRules
 from mutsic_jax.problem.link import Link, with_all_gains
@@ -37,14 +38,14 @@ class Look(NamedTuple):
 
 @dataclass(frozen=True)
 class Scheme:
-    """A way to run a link. Its name identifies it, also in the compile cache.
+    """A power allocation method for one link. Its name identifies it, also in the compile cache.
 
     Attributes:
         plan: The solver. Its `Plan` may say that the link is not feasible.
         look: None leaves the choice to the plot.
-        bulk_plan: The same optimum by a faster way, if there is one. It need have no gradient.
-        table_plan: The same again, if there is a faster way to its rate alone.
-        slot: The solver of a time in which d1 alone sends. One-way traffic needs it.
+        bulk_plan: A faster solver of the same optimum, if there is one. It need have no gradient.
+        table_plan: A faster solver for rate tables, which need only the optimum's rate.
+        slot: The solver of a slot in which d1 alone sends. One-way traffic needs it.
         discontinuities: The largest constraint ratio of each set of condition tests. The rate may
             jump where one of them is 1.
         baseline: The scheme against which its SIC gain is measured.
@@ -77,15 +78,14 @@ class Scheme:
             raise SettingError("traffic", f"{self.name} has no one-way form")
         return plan._replace(feasible=budget.feasible & plan.feasible)
 
-    def solve(self, link: Link, rules: LinkRules) -> Allocation:
+    def solve(self, link: Link, rules: LinkRules) -> Allocation[Array]:
         """The allocation, in pure JAX. It broadcasts, and follows the link's floating type."""
         rules = rules.checked().without(self.ignores)
         return _solve(Link(*as_floats(with_all_gains(link, rules.traffic))), self, rules)
 
 
 @partial(jax.jit, static_argnames=("scheme", "rules"))
-def _solve(link: Link, scheme: Scheme, rules: LinkRules) -> Allocation:
+def _solve(link: Link, scheme: Scheme, rules: LinkRules) -> Allocation[Array]:
     budget = link_budget(link)
     allocation = to_allocation(link, budget, scheme.decide(link, budget, rules))
-    shape = jnp.broadcast_shapes(*(field.shape for field in jax.tree.leaves(link)))
-    return Allocation(*(jnp.broadcast_to(field, shape) for field in allocation))
+    return Allocation(*(jnp.broadcast_to(field, link_shape(link)) for field in allocation))

@@ -15,7 +15,7 @@ def link_shape(link: Link | tuple[Any, ...]) -> tuple[int, ...]:
 
 
 def over_links(solve: Callable[[Link], Any], links: Link) -> Any:
-    """One `vmap` an axis, never copying a shared field. A field has every axis, or none."""
+    """Maps `solve` over the links without copying shared fields. A field has all axes, or none."""
     import chex  # here, so that a start from the compile cache does not wait for it
 
     shape = link_shape(links)

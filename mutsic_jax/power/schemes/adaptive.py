@@ -2,6 +2,8 @@
 
 from functools import partial
 
+from jax import Array
+
 from mutsic_jax.power.budget import Budget
 from mutsic_jax.power.numerics import select
 from mutsic_jax.power.plan import Plan
@@ -35,12 +37,12 @@ SCHEME = Scheme(
 
 def adaptive(
     link: Link, fallback: Fallback = "infeasible", *, traffic: Traffic = "two_way"
-) -> Allocation:
+) -> Allocation[Array]:
     """The best duplex and SIC mode for each link.
 
     The problem of one link::
 
-        maximise    the D2D rate, over the mode and the powers
+        maximise    the D2D sum rate, over the mode and the powers
         subject to  that mode's constraints: those of `hd_nosic` or `hd_sic` in each slot,
                     of `fd_nosic`, or of `fd_sic` in either decoding order
 

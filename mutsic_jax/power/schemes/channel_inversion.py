@@ -19,10 +19,10 @@ def channel_inversion(
     sic: Sic = "none",
     name: str = "channel_inversion",
 ) -> Policy:
-    """Each device sends what its partner hears at `snr_db` over the noise, or else its limit.
+    """A baseline: each device aims at an SNR of `snr_db` at its partner, within its power limit.
 
-    The CU sends at the best power that keeps its rate. The scheme `"channel_inversion"` is this
-    policy with its defaults.
+    The CU sends at the best power that keeps its minimum rate. The scheme `"channel_inversion"`
+    is this policy with its defaults.
     """
     if math.isnan(snr_db) or abs(snr_db) > MAX_SNR_DB:
         raise SettingError("snr_db", f"must be within {MAX_SNR_DB} dB of 0, not {snr_db}")

@@ -1,6 +1,6 @@
-"""Full duplex, where each receiver cancels only what it can decode and what pays.
+"""Full duplex, where each receiver cancels only what it can decode, and only if that helps.
 
-Under one choice the boundary has up to nine pieces: each of the CU's floors on S1, on S2, and on
+Under one choice the boundary has up to nine pieces: each lower bound on z on S1, on S2, and on
 its own top face. The pieces of all choices are the rows of one table, with a few candidates each.
 A candidate is rated by the true objective, so one that lies outside its piece does no harm.
 """
@@ -14,7 +14,7 @@ from jax import Array
 
 from mutsic_jax.power.argmax import best_row
 from mutsic_jax.power.budget import Budget
-from mutsic_jax.power.decoding import Decoding, allowed_choices, decoding, without_specks
+from mutsic_jax.power.decoding import Decoding, allowed_choices, decoding, flush_to_zero
 from mutsic_jax.power.geometry import (
     IMPOSSIBLE,
     SIDE_1,
@@ -24,7 +24,7 @@ from mutsic_jax.power.geometry import (
     Sinrs,
     best_slope,
     crossing,
-    slopes_for_least_rates,
+    slopes_for_minimum_rates,
 )
 from mutsic_jax.power.numerics import huge, ratio, select
 from mutsic_jax.power.plan import Plan, full_duplex_plan
@@ -47,23 +47,23 @@ class Row(NamedTuple):
     Attributes:
         swapped: Whether that took exchanging them.
         face: An index into `FACES`.
-        floor, next_floor: Indices into the floors: its own, and the one whose crossing it tries.
+        bound, next_bound: Indices of its own lower bound, and of the one whose crossing it tries.
     """
 
     choice: Choice
     swapped: PerLink
     face: PerLink
-    floor: PerLink
-    next_floor: PerLink
+    bound: PerLink
+    next_bound: PerLink
 
 
 def rows_of(choice: Choice) -> list[Row]:
     """A choice's pieces."""
     own = choice.swapped() if choice.m2_first else choice
-    floors = [index for index, used in enumerate((True, own.d1, own.d2)) if used]
+    bounds = [index for index, used in enumerate((True, own.d1, own.d2)) if used]
     return [
-        Row(own, choice.m2_first, face, floor, next_floor)
-        for floor, next_floor in zip(floors, [*floors[1:], floors[0]], strict=True)
+        Row(own, choice.m2_first, face, bound, next_bound)
+        for bound, next_bound in zip(bounds, [*bounds[1:], bounds[0]], strict=True)
         for face in range(len(FACES))
     ]
 
@@ -74,23 +74,23 @@ def _one_of(index: Array, first: Tree, second: Tree, third: Tree) -> Tree:
 
 def candidates(link: Decoding, row: Row) -> dict[str, Array | Sinrs]:
     """Where on a piece the optimum can lie: at an end, a corner, a crease or a peak."""
-    floor, next_floor = (_one_of(index, *link.floors) for index in (row.floor, row.next_floor))
-    top = floor.top
+    bound, next_bound = (_one_of(index, *link.bounds) for index in (row.bound, row.next_bound))
+    top = bound.top
     face = _one_of(row.face, SIDE_1, SIDE_2, top)
-    piece = Piece(face, floor.on(face))
-    m2 = [burden.along(piece, SIDE_1) for burden in link.m2]
-    m1 = [burden.along(piece, SIDE_2) for burden in link.m1]
+    piece = Piece(face, bound.on(face))
+    m2 = [heard.along(piece, SIDE_1) for heard in link.m2]
+    m1 = [heard.along(piece, SIDE_2) for heard in link.m1]
     on_s2 = row.face == 1
 
     points: dict[str, Array | Sinrs]
-    if link.budget.least_at_d1 is None:
-        points = {"end": jnp.where(on_s2, huge(floor.base), jnp.zeros((), floor.base.dtype))}
+    if link.budget.sinr_min_d1 is None:
+        points = {"end": jnp.where(on_s2, huge(bound.base), jnp.zeros((), bound.base.dtype))}
     else:
-        lowest, highest = slopes_for_least_rates(link.budget, m2, m1)
+        lowest, highest = slopes_for_minimum_rates(link.budget, m2, m1)
         points = {"low end": lowest, "high end": highest}
     corner = ratio(*select(on_s2, (top.per_x, 1 - top.per_y), (1 - top.per_x, top.per_y)))
     points["corner"] = jnp.where(on_s2, largest(corner, 1.0), smallest(corner, 1.0))
-    points["crease of two floors"] = crossing(piece.floor, next_floor.on(face))
+    points["crease of two floors"] = crossing(piece.bound, next_bound.on(face))
     points["peak"] = Sinrs(m2[0], m1[0])
     # With both messages held back by the BS there is no peak. In `quadratic_root` a d would be at
     # least b (c + 1), and a peak would then need both b > c and c > b.
@@ -102,9 +102,9 @@ def candidates(link: Decoding, row: Row) -> dict[str, Array | Sinrs]:
 
 
 @traced_once()
-def merit_at(link: Decoding, candidate: Array | Sinrs) -> Array:
-    """A candidate's merit."""
-    return link.merit_at(candidate.peak_slope() if isinstance(candidate, Sinrs) else candidate)
+def objective_at(link: Decoding, candidate: Array | Sinrs) -> Array:
+    """A candidate's objective."""
+    return link.objective_at(candidate.peak_slope() if isinstance(candidate, Sinrs) else candidate)
 
 
 def link_of(budget: Budget, row: Row, at_bs: int) -> Decoding:
@@ -113,10 +113,10 @@ def link_of(budget: Budget, row: Row, at_bs: int) -> Decoding:
     return decoding(own, row.choice._replace(m2_first=False), at_bs)
 
 
-def _merit_of_row(budget: Budget, row: Row, at_bs: int) -> Array:
+def _objective_of_row(budget: Budget, row: Row, at_bs: int) -> Array:
     link = link_of(budget, row, at_bs)
-    merit = largest(*(merit_at(link, point) for point in candidates(link, row).values()))
-    return jnp.where(link.possible, without_specks(merit), IMPOSSIBLE)
+    objective = largest(*(objective_at(link, point) for point in candidates(link, row).values()))
+    return jnp.where(link.possible, flush_to_zero(objective), IMPOSSIBLE)
 
 
 def _cancelled_at_bs(row: Row) -> int:
@@ -127,18 +127,20 @@ def _cancelled_at_bs(row: Row) -> int:
 def plan(budget: Budget, rules: LinkRules) -> Plan:
     """The best candidate of the best row."""
     rows = [row for choice in allowed_choices(rules.cancellers) for row in rows_of(choice)]
-    rounds = [
-        (partial(_merit_of_row, at_bs=at_bs), list(alike))
+    groups = [
+        (partial(_objective_of_row, at_bs=at_bs), list(alike))
         for at_bs, alike in groupby(rows, _cancelled_at_bs)
     ]
-    row, merit = best_row(budget, rounds)
+    row, objective = best_row(budget, groups)
     link = link_of(budget, row, _cancelled_at_bs(rows[-1]))
-    slope, _ = best_slope(candidates(link, row).values(), partial(merit_at, link), Sinrs.peak_slope)
-    point: Point = link.point_at(slope, merit)
+    slope, _ = best_slope(
+        candidates(link, row).values(), partial(objective_at, link), Sinrs.peak_slope
+    )
+    point: Point = link.point_at(slope, objective)
     point, choice = select(
         row.swapped, (point.swapped(), row.choice.swapped()), (point, row.choice)
     )
-    return full_duplex_plan(point, choice).only_if(merit >= 0)
+    return full_duplex_plan(point, choice).only_if(objective >= 0)
 
 
 SCHEME = Scheme(
@@ -157,7 +159,7 @@ def fd_decodable(
     *,
     cancellers: Cancellers = "any",
     traffic: Traffic = "two_way",
-) -> Allocation:
+) -> Allocation[Array]:
     """Full duplex with SIC that the receivers can decode.
 
     Each device may cancel the CU. Before the CU, the BS may cancel the message m1 of d1, the

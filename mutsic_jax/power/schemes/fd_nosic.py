@@ -1,6 +1,6 @@
 """Full duplex without SIC, at its global optimum.
 
-The CU's rate is tight, so the boundary has three faces: x = 1, z = 1 and y = 1.
+The CU's minimum rate binds, so the boundary has three faces: x = 1, z = 1 and y = 1.
 """
 
 import jax.numpy as jnp
@@ -28,8 +28,8 @@ def one_way_points(budget: Budget) -> dict[str, Point]:
     }
 
 
-def _unless_endless(slope: Array) -> Array:
-    """An endless slope is d2 alone but for a speck of P1, which would hide a one-way link."""
+def _unless_infinite(slope: Array) -> Array:
+    """Drops an infinite slope: it is d2 alone but for a tiny P1, which hides a one-way link."""
     return jnp.where(slope < huge(slope) / 2, slope, 0.0)
 
 
@@ -38,15 +38,15 @@ def candidates(region: Region) -> dict[str, Candidate]:
     (top,) = region.top_faces
     points: dict[str, Candidate] = {
         "end of S1": region.end_of_side_1(),
-        "start of S2": _unless_endless(region.start_of_side_2()),
-        "peak on S1": Piece(SIDE_1, region.cu_floor(SIDE_1)),
-        "peak on S2": Piece(SIDE_2, region.cu_floor(SIDE_2)),
+        "start of S2": _unless_infinite(region.start_of_side_2()),
+        "peak on S1": Piece(SIDE_1, region.cu_bound(SIDE_1)),
+        "peak on S2": Piece(SIDE_2, region.cu_bound(SIDE_2)),
         "peak on SU": Piece(top, top),
     }
     if region.slope_range is not None:
         lowest, highest = region.slope_range
-        # A tiny minimum rate may need no more than that speck.
-        highest = jnp.where(region.budget.least_at_d2 == 0, 0.0, highest)
+        # A tiny minimum rate may need no more than the tiny P1 of an infinite slope.
+        highest = jnp.where(region.budget.sinr_min_d2 == 0, 0.0, highest)
         points |= {"least rate at d1": lowest, "least rate at d2": highest}
     return points
 
@@ -54,12 +54,12 @@ def candidates(region: Region) -> dict[str, Candidate]:
 @traced_once()
 def optimum(budget: Budget) -> Plan:
     """The best of the seven points, or of nine under minimum rates."""
-    region = Region(budget, leak=1.0).with_least_rates()
+    region = Region(budget, leak=1.0).with_minimum_rates()
     points = [*one_way_points(budget).values(), region.best_point(candidates(region).values())]
     if region.slope_range is None:
         return full_duplex_plan(argmax(points), Mode.NO_SIC.value)
-    best = argmax(point.only_if(region.meets_least_rates(point)) for point in points)
-    return full_duplex_plan(best, Mode.NO_SIC.value).only_if(best.merit >= 0)
+    best = argmax(point.only_if(region.meets_minimum_rates(point)) for point in points)
+    return full_duplex_plan(best, Mode.NO_SIC.value).only_if(best.objective >= 0)
 
 
 def stored_optimum(budget: Budget) -> Plan:
@@ -82,7 +82,7 @@ SCHEME = Scheme(
 
 def fd_nosic(
     link: Link, fallback: Fallback = "infeasible", *, traffic: Traffic = "two_way"
-) -> Allocation:
+) -> Allocation[Array]:
     """Full duplex, interference treated as noise.
 
     Over the powers P1, P2 and Pu of d1, d2 and the CU::

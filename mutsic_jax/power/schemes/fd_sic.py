@@ -45,17 +45,17 @@ def pmc24_region(budget: Budget) -> Region:
     PMC1 and PMC3 cut it down to the slopes between the endpoints, and minimum rates cut it further.
     """
     region = _above_pmc24(budget)
-    return region._replace(slope_range=endpoints(region)).with_least_rates()
+    return region._replace(slope_range=endpoints(region)).with_minimum_rates()
 
 
-def floors(region: Region) -> dict[str, Plane]:
+def lower_bounds(region: Region) -> dict[str, Plane]:
     """Every lower bound on z along the outer boundary."""
     pl2, pl4, *cu_on_top = region.top_faces
     bounds = {
         "PMC2": pl2,
         "PMC4": pl4,
-        "CU rate at P1max": region.cu_floor(SIDE_1),
-        "CU rate at P2max": region.cu_floor(SIDE_2),
+        "CU rate at P1max": region.cu_bound(SIDE_1),
+        "CU rate at P2max": region.cu_bound(SIDE_2),
     }
     if cu_on_top:  # only a residual makes the CU's need depend on x and y
         bounds["CU rate at Pumax"] = cu_on_top[0]
@@ -63,10 +63,10 @@ def floors(region: Region) -> dict[str, Plane]:
 
 
 def condition_tests(region: Region) -> dict[str, Array]:
-    """The load of each of the paper's conditions. SIC is possible if all are below 1.
+    """The constraint ratio of each of the paper's conditions. SIC is possible if all are below 1.
 
-    PL1 and PL3 form a roof over z whose ridge is the line L3. Legal powers exist exactly when
-    every floor passes under the ridge, so a load is a floor's height where the ridge's is 1.
+    PL1 and PL3 form a roof over z whose ridge is the line L3. Feasible powers exist exactly when
+    every lower bound passes under the ridge, so a ratio is a bound's height where the ridge's is 1.
     """
     budget = region.budget
     margin = budget.margin
@@ -77,29 +77,29 @@ def condition_tests(region: Region) -> dict[str, Array]:
         m1_per_cu = margin * (1 + budget.residual * m2_per_cu)
     x = ratio(m1_per_cu * budget.cu_at_bs, budget.d1_at_bs)
     y = ratio(m2_per_cu * budget.cu_at_bs, budget.d2_at_bs)
-    return {name: floor.at(x, y) for name, floor in floors(region).items()}
+    return {name: bound.at(x, y) for name, bound in lower_bounds(region).items()}
 
 
 def pmcs_can_hold(budget: Budget) -> Array:
     """Whether any powers meet all four PMCs strictly, the CU's rate aside."""
-    loads = condition_tests(_above_pmc24(budget))
-    return all_pass([loads["PMC2"], loads["PMC4"]])
+    ratios = condition_tests(_above_pmc24(budget))
+    return all_pass([ratios["PMC2"], ratios["PMC4"]])
 
 
 def endpoints(region: Region) -> tuple[Array, Array]:
-    """The least slope that PMC1 allows (x_i, k_1, k_2), and the most that PMC3 does (s_i, j_2)."""
+    """The lowest slope that PMC1 allows (x_i, k_1, k_2), and the highest for PMC3 (s_i, j_2)."""
     budget = region.budget
     m1, m2, cu = budget.d1_at_bs, budget.d2_at_bs, budget.cu_at_bs
     m2_left = 0.0 if budget.residual is None else budget.residual * m2
     per_margin = 1 / budget.margin
     m1_room, m2_room = m1 * per_margin, m2 * per_margin
-    # The floors as the BS hears them. There the CU's need is its target, whatever its gain, so
-    # those bounds are worked out once for a pair and not again for every CU.
+    # The lower bounds as the BS hears them. There the CU's need is its target, whatever its gain,
+    # so those bounds are worked out once for a pair and not again for every CU.
     heard = Region(budget._replace(z_min=budget.cu_target), region.leak)
     at_bs = [Plane(cu * face.per_x, cu * face.per_y) for face in region.top_faces]
-    at_bs += [heard.cu_floor(SIDE_1), heard.cu_floor(SIDE_2)]
-    lowest = largest(*(ratio(m1 + floor.per_x, m2_room - floor.per_y) for floor in at_bs))
-    highest = smallest(*(ratio(m1_room - floor.per_x, m2_left + floor.per_y) for floor in at_bs))
+    at_bs += [heard.cu_bound(SIDE_1), heard.cu_bound(SIDE_2)]
+    lowest = largest(*(ratio(m1 + bound.per_x, m2_room - bound.per_y) for bound in at_bs))
+    highest = smallest(*(ratio(m1_room - bound.per_x, m2_left + bound.per_y) for bound in at_bs))
     return lowest, highest
 
 
@@ -115,10 +115,10 @@ def residual_candidates(region: Region) -> dict[str, Candidate]:
     pmcs = {"PL2": pl2, "PL4": pl4}
     slopes: dict[str, Candidate] = {}
     for side_name, side in {"S1": SIDE_1, "S2": SIDE_2, "SU": top}.items():
-        cu_floor = top if side is top else region.cu_floor(side)
-        slopes[f"peak on {side_name}, CU rate"] = Piece(side, cu_floor)
+        cu_bound = top if side is top else region.cu_bound(side)
+        slopes[f"peak on {side_name}, CU rate"] = Piece(side, cu_bound)
         for pmc_name, pmc in pmcs.items():
-            slopes[f"crease on {side_name}, CU rate and {pmc_name}"] = crossing(cu_floor, pmc)
+            slopes[f"crease on {side_name}, CU rate and {pmc_name}"] = crossing(cu_bound, pmc)
             if side is not top:
                 slopes[f"peak on {side_name}, {pmc_name}"] = Piece(side, pmc)
     return slopes
@@ -148,54 +148,56 @@ def candidates(region: Region, *, with_roots: bool = True) -> dict[str, Candidat
 
 @traced_once()
 def first_order(budget: Budget) -> Point:
-    """The best point when the BS decodes m2 first. Its merit is negative if there is none."""
+    """The best point when the BS decodes m2 first. Its objective is negative if there is none."""
     region = pmc24_region(budget)
     best = region.best_point(candidates(region).values())
-    return best.only_if(all_pass(condition_tests(region).values()) & region.meets_least_rates(best))
+    return best.only_if(
+        all_pass(condition_tests(region).values()) & region.meets_minimum_rates(best)
+    )
 
 
 def order_by_order(budget: Budget) -> tuple[Point, Array]:
     """The better order's best point, and whether that is the second order."""
     m2_first, m1_first = first_order(budget), first_order(budget.swapped()).swapped()
-    return argmax([m2_first, m1_first]), m1_first.merit > m2_first.merit
+    return argmax([m2_first, m1_first]), m1_first.objective > m2_first.objective
 
 
 @traced_once()
-def _is_open(budget: Budget) -> tuple[Array, tuple[Array, Array]]:
-    """Whether the first order has legal powers, and their range of slopes."""
+def _first_order_slopes(budget: Budget) -> tuple[Array, tuple[Array, Array]]:
+    """Whether the first order has feasible powers, and their range of slopes."""
     region = pmc24_region(budget)
     assert region.slope_range is not None
-    meets_rates = region.meets_least_rates(region.point_at(region.slope_range[0]))
+    meets_rates = region.meets_minimum_rates(region.point_at(region.slope_range[0]))
     return all_pass(condition_tests(region).values()) & meets_rates, region.slope_range
 
 
 @traced_once()
 def both_orders_at_once(budget: Budget) -> tuple[Point, Array]:
-    """The same in little more than half the work, for use in bulk.
+    """`order_by_order` in little more than half the work, for use in bulk.
 
     The orders share one boundary, on which the second's slopes lie below the first's. So each
-    candidate is rated once, clipped to an order that is open.
+    candidate is rated once, clipped to an order that is feasible.
     """
-    first_open, first = _is_open(budget)
-    second_open, swapped = _is_open(budget.swapped())
+    first_ok, first = _first_order_slopes(budget)
+    second_ok, swapped = _first_order_slopes(budget.swapped())
     second = ratio(1.0, swapped[1]), ratio(1.0, swapped[0])
     boundary = _above_pmc24(budget)
 
     def in_second(slope: Array) -> Array:
-        return ~first_open | (second_open & (slope < (second[1] + first[0]) / 2))
+        return ~first_ok | (second_ok & (slope < (second[1] + first[0]) / 2))
 
-    def legal(candidate: Candidate) -> Array:
+    def clipped(candidate: Candidate) -> Array:
         slope = boundary.peak_slope(candidate) if isinstance(candidate, Piece) else candidate
         lowest, highest = select(in_second(slope), second, first)
         return smallest(largest(slope, lowest), highest)
 
     points = candidates(boundary._replace(slope_range=first), with_roots=False).values()
-    slopes = [legal(candidate) for candidate in (*points, second[0])]
-    slope, merit = best_slope(slopes, boundary.merit_at, boundary.peak_slope)
-    best = boundary.point_at(slope)._replace(merit=merit).only_if(first_open | second_open)
+    slopes = [clipped(candidate) for candidate in (*points, second[0])]
+    slope, objective = best_slope(slopes, boundary.objective_at, boundary.peak_slope)
+    best = boundary.point_at(slope)._replace(objective=objective).only_if(first_ok | second_ok)
     # The second order may end where d1 is silent, which only its own slopes can say.
-    end = _above_pmc24(budget.swapped()).point_at(swapped[0]).swapped().only_if(second_open)
-    return argmax([best, end]), in_second(slope) | (end.merit > best.merit)
+    end = _above_pmc24(budget.swapped()).point_at(swapped[0]).swapped().only_if(second_ok)
+    return argmax([best, end]), in_second(slope) | (end.objective > best.objective)
 
 
 def plan(
@@ -210,12 +212,14 @@ def plan(
     order = jnp.where(m1_first, Mode.SIC_M1_FIRST.value, Mode.SIC_M2_FIRST.value)
     with_sic, without = full_duplex_plan(best, order), without_sic(budget)
     return select(
-        takes_sic(best.merit >= 0, with_sic.nats, without.nats, rules.fallback), with_sic, without
+        takes_sic(best.objective >= 0, with_sic.nats, without.nats, rules.fallback),
+        with_sic,
+        without,
     )
 
 
 def discontinuities(budget: Budget, rules: LinkRules) -> list[Array]:
-    """The worst load of each decoding order."""
+    """The largest constraint ratio of each decoding order."""
     if rules.traffic == "one_way":
         return hd_sic.discontinuities(budget, rules)
     orders = map(_above_pmc24, (budget, budget.swapped()))
@@ -240,7 +244,7 @@ SCHEME = Scheme(
 
 def fd_sic(
     link: Link, fallback: Fallback = "infeasible", *, traffic: Traffic = "two_way"
-) -> Allocation:
+) -> Allocation[Array]:
     """Full duplex with mutual SIC: the BS cancels both devices, and both cancel the CU.
 
     Each cancelled message must be the strongest that its receiver hears; these are the power

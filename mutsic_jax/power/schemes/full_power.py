@@ -6,9 +6,10 @@ from mutsic_jax.problem.policy import Policy
 
 
 def full_power(*, duplex: Duplex = "full", sic: Sic = "none", name: str = "full_power") -> Policy:
-    """Both devices send at their limits, and the CU at the best power that keeps its rate.
+    """A baseline: both devices send at their power limits.
 
-    The scheme `"full_power"` is this policy with its defaults.
+    The CU sends at the best power that keeps its minimum rate. The scheme `"full_power"` is this
+    policy with its defaults.
     """
     return Policy(name, lambda link: (link.p1_max, link.p2_max, None), duplex, sic)
 

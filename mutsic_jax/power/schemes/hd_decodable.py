@@ -1,8 +1,9 @@
-"""Half duplex, where each receiver cancels only what it can decode and what pays."""
+"""Half duplex, where each receiver cancels only what it can decode, and only if that helps."""
 
 from functools import partial
 
 import jax.numpy as jnp
+from jax import Array
 
 from mutsic_jax.power.argmax import best_row
 from mutsic_jax.power.budget import Budget
@@ -18,17 +19,17 @@ from mutsic_jax.xla.tracing import traced_once
 
 @traced_once()
 def point_of(budget: Budget, choice: Choice) -> Point:
-    """Under any choice, d1 does best to send as hard as the constraints allow."""
+    """The optimum under one choice: d1 sends at the highest power that the constraints allow."""
     link, slope = decoding(budget, choice, at_bs=1), jnp.zeros((), budget.z_min.dtype)
-    return link.point_at(slope, link.merit_at(slope)).only_if(link.possible)
+    return link.point_at(slope, link.objective_at(slope)).only_if(link.possible)
 
 
 @traced_once("rules")
 def slot(budget: Budget, rules: LinkRules) -> Slot:
     """The optimum while d1 alone sends. Swap the budget for d2."""
     choices = allowed_choices(rules.cancellers, d1_alone=True)
-    choice, merit = best_row(budget, [(lambda *given: point_of(*given).merit, choices)])
-    return Slot(point_of(budget, choice)._replace(merit=merit), choice)
+    choice, objective = best_row(budget, [(lambda *given: point_of(*given).objective, choices)])
+    return Slot(point_of(budget, choice)._replace(objective=objective), choice)
 
 
 SCHEME = Scheme(
@@ -47,7 +48,7 @@ def hd_decodable(
     *,
     cancellers: Cancellers = "any",
     traffic: Traffic = "two_way",
-) -> Allocation:
+) -> Allocation[Array]:
     """Half duplex with SIC that the receivers can decode.
 
     In the slot in which d1 sends at power P1 and the CU at Pu, d2 may cancel the CU, and the BS may

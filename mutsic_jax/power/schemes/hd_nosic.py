@@ -1,6 +1,8 @@
-"""Half duplex without SIC: each device in turn sends as hard as the CU's rate allows."""
+"""Half duplex without SIC: each device in turn sends as much as the CU's minimum rate allows."""
 
 from functools import partial
+
+from jax import Array
 
 from mutsic_jax.power.budget import Budget
 from mutsic_jax.power.geometry import Point, Region
@@ -19,7 +21,7 @@ def best_point(budget: Budget) -> Point:
 
 
 def slot(budget: Budget, rules: LinkRules) -> Slot:
-    """That optimum, in which nothing is cancelled."""
+    """The optimal slot of d1, in which nothing is cancelled."""
     return Slot(best_point(budget))
 
 
@@ -35,7 +37,7 @@ SCHEME = Scheme(
 
 def hd_nosic(
     link: Link, fallback: Fallback = "infeasible", *, traffic: Traffic = "two_way"
-) -> Allocation:
+) -> Allocation[Array]:
     """Half duplex, interference treated as noise.
 
     d1 sends at power P1 in one slot and d2 at P2 in the other. The CU has a power Pu for each.

@@ -22,32 +22,32 @@ def _region(budget: Budget) -> Region:
     return Region(budget, budget.residual, (pmc4_plane(budget),))
 
 
-def _loads(budget: Budget) -> list[Array]:
-    """Of the condition tests while d1 sends: PMC4's, then those of the CU's rate."""
+def _constraint_ratios(budget: Budget) -> list[Array]:
+    """The ratios of the condition tests while d1 sends: PMC4's, then those of the CU's rate."""
     region = _region(budget)
     # PMC3 caps z at a multiple of x. Every lower bound on z has to pass under that cap.
     x_per_z = budget.margin * ratio(budget.cu_at_bs, budget.d1_at_bs)
-    return [floor.per_x * x_per_z for floor in (*region.top_faces, region.cu_floor(SIDE_1))]
+    return [bound.per_x * x_per_z for bound in (*region.top_faces, region.cu_bound(SIDE_1))]
 
 
 def pmcs_can_hold(budget: Budget) -> Array:
     """Whether any powers meet both PMCs strictly while d1 sends, the CU's rate aside."""
-    return all_pass(_loads(budget)[:1])
+    return all_pass(_constraint_ratios(budget)[:1])
 
 
 @traced_once("rules")
 def slot(budget: Budget, rules: LinkRules) -> Slot:
     """The optimum while d1 alone sends. Swap the budget for d2."""
     with_sic, without = _region(budget).one_way_point(), hd_nosic.best_point(budget)
-    possible = all_pass(_loads(budget)) & budget.is_met_by(0.0, with_sic.merit)
-    sic = takes_sic(possible, with_sic.merit, without.merit, rules.fallback)
+    possible = all_pass(_constraint_ratios(budget)) & budget.is_met_by(0.0, with_sic.objective)
+    sic = takes_sic(possible, with_sic.objective, without.objective, rules.fallback)
     return Slot(select(sic, with_sic, without), sic)
 
 
 def discontinuities(budget: Budget, rules: LinkRules) -> list[Array]:
-    """The worst load of each slot."""
+    """The largest constraint ratio of each slot."""
     slots = [budget] if rules.traffic == "one_way" else [budget, budget.swapped()]
-    return [largest(*_loads(own)) for own in slots]
+    return [largest(*_constraint_ratios(own)) for own in slots]
 
 
 SCHEME = Scheme(
@@ -64,7 +64,7 @@ SCHEME = Scheme(
 
 def hd_sic(
     link: Link, fallback: Fallback = "infeasible", *, traffic: Traffic = "two_way"
-) -> Allocation:
+) -> Allocation[Array]:
     """Half duplex with mutual SIC: the BS cancels the sender, and the other device cancels the CU.
 
     With the margin k and the residual e as linear ratios, the problem of the slot in which d1
