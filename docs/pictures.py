@@ -1,6 +1,6 @@
 """Draws the pictures of docs/method.md. Run `python -m docs.pictures`.
 
-They have a white ground of their own, so that they read on a dark page too.
+Each has a white background, so that it is legible on a dark page too.
 """
 
 from pathlib import Path
@@ -64,7 +64,7 @@ def system() -> Figure:
 
 
 def _link(eta_db: float, **gains_db: float) -> mj.Link:
-    """A link with the default radios."""
+    """A link with these gains and the default radio settings."""
     gains = {name: 10 ** (db / 10) for name, db in gains_db.items()}
     radios = mj.Scenario(eta_db=eta_db).link_fields()
     return mj.Link(*as_floats(mj.Link(**gains, **radios)))
@@ -80,7 +80,7 @@ def _region_and_rate(
     candidates: dict[str, tuple[Point, Offset, Offset]],
     optimum: mj.Allocation,
 ) -> tuple[Figure, Axes, Axes]:
-    """The legal powers beside the rate along their boundary, with each candidate in both."""
+    """The feasible powers beside the rate along their boundary, with each candidate in both."""
     figure = Figure(figsize=(7.4, 3.7), layout="constrained")
     figure.get_layout_engine().set(w_pad=0.12, h_pad=0.1)
     plane, curve = figure.subplots(1, 2, width_ratios=(1.1, 1))
@@ -94,13 +94,15 @@ def _region_and_rate(
 
     slopes = np.geomspace(1e-4, 1e4, 4000)
     whole = jax.vmap(region._replace(slope_range=None).point_at)(slopes)
-    legal = jax.vmap(region.point_at)(slopes)
-    for point, look in ((whole, {"color": GREY, "linestyle": ":"}), (legal, {"color": BLUE})):
+    feasible = jax.vmap(region.point_at)(slopes)
+    for point, look in ((whole, {"color": GREY, "linestyle": ":"}), (feasible, {"color": BLUE})):
         plane.plot(point.x, point.y, **look)
         curve.plot(point.y / point.x, _mbps(link, point), **look)
 
     best_mbps = max(_mbps(link, point) for point, *_ in candidates.values())
-    np.testing.assert_allclose([best_mbps, _mbps(link, legal).max()], optimum.rate / 1e6, rtol=1e-5)
+    np.testing.assert_allclose(
+        [best_mbps, _mbps(link, feasible).max()], optimum.rate / 1e6, rtol=1e-5
+    )
     for name, (point, *offsets) in candidates.items():
         mbps = _mbps(link, point)
         star = {"marker": "*", "markersize": 15, "color": ORANGE, "markeredgecolor": "black"}
@@ -123,7 +125,7 @@ def _region_and_rate(
 
 
 def region_with_sic() -> Figure:
-    """A link whose self-interference is nearly its signal, which spreads its corners apart."""
+    """An FD-SIC link whose self-interference is near its signal, so its candidates lie apart."""
     link = _link(-103, h_d=-100, h_b_d1=-108, h_b_d2=-99, h_d1_u=-99, h_d2_u=-99.3, h_b_u=-110)
     region = fd_sic.pmc24_region(link_budget(link))
     slopes = fd_sic.candidates(region)
@@ -153,13 +155,13 @@ def region_with_sic() -> Figure:
         ("PMC3", (0.24, 0.46), 56),
     ):
         _label(plane, text, at, rotation=rotation, color=BLUE, fontsize=10)
-    _label(plane, "legal", (0.6, 0.45))
+    _label(plane, "feasible", (0.6, 0.45))
     curve.set(xlim=(0.1, 7), ylim=(0.95, 1.3), xticks=[0.1, 0.2, 0.5, 1, 2, 5])
     return figure
 
 
 def region_without_sic() -> Figure:
-    """A link whose optimum is a peak."""
+    """An FD-NoSIC link whose optimum is a peak, and not a corner."""
     link = _link(-130, h_d=-90, h_b_d1=-115, h_b_d2=-116, h_d1_u=-115, h_d2_u=-115, h_b_u=-100)
     budget = link_budget(link)
     region = Region(budget, leak=1.0)
@@ -182,7 +184,7 @@ def region_without_sic() -> Figure:
     figure, plane, curve = _region_and_rate(link, region, candidates, mj.fd_nosic(link))
     for text, at in {"$S_1$": (0.94, 0.11), "$S_2$": (0.18, 1.06), "$S_U$": (0.89, 0.52)}.items():
         _label(plane, text, at, color=BLUE, fontsize=10)
-    _label(plane, "legal", (0.42, 0.42))
+    _label(plane, "feasible", (0.42, 0.42))
     curve.set(xlim=(0.012, 70), ylim=(3.8, 5.0))
     return figure
 

@@ -1,4 +1,4 @@
-"""Rewrites the docs' tables that follow the code. Run `python -m docs.tables`."""
+"""Rewrites the tables that the docs take from the code. Run `python -m docs.tables`."""
 
 import re
 from collections.abc import Iterable, Iterator, Sequence
@@ -36,7 +36,7 @@ def link_fields() -> str:
 
 
 def file_names() -> str:
-    """How a file gives each field."""
+    """The names and shapes that a file may use for each field of a `Link`."""
     rows = []
     for name, field in LINK_FIELDS.items():
         stems = " or ".join(f"`{stem}`" for stem in (field.stem(name), field.shorthand) if stem)
@@ -110,22 +110,22 @@ def _settings(model: type[Settings], names: Iterable[str]) -> str:
 
 
 def radio_settings() -> str:
-    """What one link needs besides its gains."""
+    """The settings that a link needs besides its gains."""
     return _settings(Scenario, RadioSettings.model_fields)
 
 
 def layout_settings() -> str:
-    """Where terminals stand."""
+    """The settings that place the terminals."""
     return _settings(Scenario, LayoutSettings.model_fields)
 
 
 def propagation_settings() -> str:
-    """How positions become gains."""
+    """The settings that turn positions into gains."""
     return _settings(Scenario, PropagationSettings.model_fields)
 
 
 def other_settings() -> str:
-    """Every field of `Scenario` that those three leave out."""
+    """Every field of `Scenario` that is not a radio, layout or propagation setting."""
     groups = RadioSettings, LayoutSettings, PropagationSettings
     listed = {name for group in groups for name in group.model_fields}
     return _settings(Scenario, [name for name in Scenario.model_fields if name not in listed])
@@ -148,7 +148,7 @@ _TABLES = (
 
 
 def filled_in(page: str) -> str:
-    """The page with the table under each marker made anew."""
+    """The page, with the table under each marker generated again."""
     tables = {table.__name__: table for table in _TABLES}
     return _MARKED.sub(lambda match: match[1] + tables[match[2]](), page)
 
