@@ -17,7 +17,9 @@ from mutsic_jax.settings.scenario import Scenario
 
 app = App(
     name="mutsic",
-    help="Optimal power and channel allocation for D2D underlay, with mutual SIC.",
+    help="Optimal power and channel allocation for device-to-device (D2D) pairs that reuse the "
+    "uplink channels of cellular users (CUs), with mutual successive interference cancellation "
+    "(SIC). A link is one pair on one CU's channel.",
     version=mutsic_jax.__version__,
     help_format="plaintext",
     default_parameter=Parameter(negative=()),
@@ -40,7 +42,7 @@ def _whole_number(_: Any, tokens: Sequence[Token]) -> int:
 
 
 def _scheme_names(_: Any, tokens: Sequence[Token]) -> list[str]:
-    """Takes commas between them as well as spaces."""
+    """Splits scheme names at commas as well as spaces."""
     names = [name for token in tokens for name in token.value.replace(",", " ").split()]
     for name in names or [""]:
         if name not in SCHEME_NAMES:
@@ -54,50 +56,28 @@ SchemeList = Annotated[
     Sequence[SchemeName],
     Parameter(converter=_scheme_names, consume_multiple=True, show_default=False),
 ]
-Schemes = Annotated[SchemeList, Parameter(help="Schemes to run; the paper's four by default.")]
-Rename = Annotated[
-    Sequence[str],
-    Parameter(
-        name="--map",
-        show_default=False,
-        help="THEIRS=OURS renames a column or variable. May be repeated, also to fill two names.",
-    ),
+Schemes = Annotated[
+    SchemeList,
+    Parameter(help="Schemes to run, by default the first four. hd and fd: half and full duplex."),
 ]
-Ignore = Annotated[
-    Sequence[str],
-    Parameter(show_default=False, help="Leaves out a column, variable or struct. May be repeated."),
-]
-AxesFlag = Annotated[
-    str | None,
-    Parameter(
-        help="The order of axes in an array file, such as cu,pair or pair,cu,realization. "
-        "By default realization,pair,cu."
-    ),
-]
-Nodes = Annotated[
-    Path | None,
-    Parameter(help="A table with the role and id of each row of a node x node matrix of gains."),
-]
-Encoding = Annotated[str | None, Parameter(help="Of a text table, if it is not Unicode.")]
 Overwrite = Annotated[
-    bool, Parameter(help="Replace existing results, and another study's saved work.")
+    bool, Parameter(help="Replace existing results, and any checkpoint of another study.")
 ]
-Realizations = Annotated[Whole, Parameter(help="Random cells to draw.")]
+Realizations = Annotated[Whole, Parameter(help="Number of random draws of positions and gains.")]
 Seed = Annotated[Whole, Parameter(help="Seed of the random draws.")]
 DeviceFlag = Annotated[
-    str | None, Parameter(help="cpu, gpu, or one such as gpu:1; by default a GPU if JAX finds one.")
+    str | None, Parameter(help="Where to compute: cpu, gpu or gpu:N. By default a GPU, if any.")
 ]
 Threads = Annotated[
     Whole | None,
-    Parameter(help="Host threads; by default enough for every core. Does not change results."),
+    Parameter(help="CPU threads, by default enough for every core. Does not change results."),
 ]
-PrecisionFlag = Annotated[
-    Precision, Parameter(help="mixed matches on float32 tables, then solves in float64.")
-]
+PRECISION_HELP = "mixed assigns channels in float32, for speed, then finds powers in float64."
+PrecisionFlag = Annotated[Precision, Parameter(help=PRECISION_HELP)]
 
 
 def running_on(device: str | None) -> AbstractContextManager[object]:
-    """For a command that uses one device: the first of those that the flag names."""
+    """Computes on the first device that the flag names, for a command that uses only one."""
     from mutsic_jax.xla.devices import chosen_devices, computing_on
 
     return computing_on(chosen_devices(device)[0])
@@ -120,7 +100,7 @@ def values_by_name(flag: str, items: Sequence[str]) -> dict[str, list[str]]:
 
 
 def assignments(flag: str, items: Sequence[str]) -> dict[str, str]:
-    """The same where it may not."""
+    """A repeated flag's NAME=VALUE items, in which no name may come twice."""
     values = values_by_name(flag, items)
     if len(values) < len(items):
         raise SettingError(flag, "names one thing twice")

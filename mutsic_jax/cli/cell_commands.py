@@ -1,6 +1,7 @@
 """The commands on given cells. Each imports the engine as it runs, so `--help` is quick."""
 
 from collections.abc import Sequence
+from dataclasses import dataclass
 from pathlib import Path
 from typing import Annotated, Any
 
@@ -10,13 +11,8 @@ import mutsic_jax
 from mutsic_jax.cli.app import (
     PICTURES,
     SETTINGS,
-    AxesFlag,
     DeviceFlag,
-    Encoding,
-    Ignore,
     Json,
-    Nodes,
-    Rename,
     Schemes,
     Seed,
     Whole,
@@ -31,6 +27,36 @@ from mutsic_jax.problem.choices import PAPER_SCHEMES, Duplex, ExplainedName, Sic
 from mutsic_jax.settings.radio import RadioSettings
 from mutsic_jax.settings.scenario import CellSettings, ScoreSettings
 
+_Repeated = Annotated[Sequence[str], Parameter(show_default=False)]
+
+
+@Parameter(name="*", group="Reading the input")
+@dataclass(frozen=True, kw_only=True)
+class InputFlags:
+    """The flags that say how an input file is read.
+
+    Attributes:
+        map: THEIRS=OURS renames a column or variable, as in g=h_d_db. May be repeated.
+        ignore: A column, variable or struct to leave out. May be repeated.
+        axes: The order of axes in an array file, such as cu,pair. By default realization,pair,cu.
+        nodes: For a node x node matrix of gains, a table with the role and id of each node.
+        encoding: The encoding of a text file that is not Unicode, such as cp1252.
+    """
+
+    map: _Repeated = ()
+    ignore: _Repeated = ()
+    axes: str | None = None
+    nodes: Path | None = None
+    encoding: str | None = None
+
+    def keywords(self) -> dict[str, Any]:
+        """The flags as keyword arguments of the Python functions."""
+        flags = dict(vars(self))
+        return {"rename": values_by_name("map", flags.pop("map")), **flags}
+
+
+_NO_FLAGS = InputFlags()
+
 
 @app.command
 def solve(
@@ -39,36 +65,27 @@ def solve(
     *,
     out: Path | None = None,
     schemes: Schemes = PAPER_SCHEMES,
-    rename: Rename = (),
-    ignore: Ignore = (),
-    axes: AxesFlag = None,
-    nodes: Nodes = None,
-    encoding: Encoding = None,
     device: DeviceFlag = None,
     json: Json = False,
+    reading: InputFlags = _NO_FLAGS,
     settings: Annotated[RadioSettings | None, SETTINGS] = None,
 ) -> None:
-    """Find the optimal powers of each link in a table.
+    """Find the optimal powers of each link in a file, with no channel assignment.
+
+    A link is one D2D pair on the channel of one cellular user (CU).
 
     Args:
-        links: A CSV, .xlsx, .npz or .mat file. Flags fill in the settings that it leaves out.
+        links: A CSV, .xlsx, .npz or .mat file of link gains. Flags fill in missing settings.
         out: A CSV file for the results, a row for each link and scheme.
     """
-    check_optional_output(out, [".csv"], links, nodes)
+    check_optional_output(out, [".csv"], links, reading.nodes)
     from mutsic_jax.cli.views import show_solutions
     from mutsic_jax.writing.csv_writer import write_csv
     from mutsic_jax.writing.reports import solution_blocks
 
     with running_on(device):
         solutions = mutsic_jax.solve(
-            links,
-            scenario_of(settings),
-            schemes=schemes,
-            rename=values_by_name("map", rename),
-            ignore=ignore,
-            axes=axes,
-            nodes=nodes,
-            encoding=encoding,
+            links, scenario_of(settings), schemes=schemes, **reading.keywords()
         )
     if out is not None:
         write_csv(out, solution_blocks(solutions))
@@ -86,25 +103,21 @@ def allocate(
     schemes: Schemes = PAPER_SCHEMES,
     seed: Seed = 0,
     keep_tables: bool = False,
-    rename: Rename = (),
-    ignore: Ignore = (),
-    axes: AxesFlag = None,
-    nodes: Nodes = None,
-    encoding: Encoding = None,
     device: DeviceFlag = None,
     json: Json = False,
+    reading: InputFlags = _NO_FLAGS,
     settings: Annotated[CellSettings | None, SETTINGS] = None,
 ) -> None:
-    """Match a cell's pairs to its CUs, and find their powers.
+    """Assign each D2D pair of a cell to a CU's channel, and find the optimal powers.
 
     Args:
         cell: The cell's gains: a CSV, .xlsx, .npz or .mat file.
-        positions: A table of positions, instead of gains.
+        positions: A table of positions, instead of CELL. The channel model then gives the gains.
         out: A .csv, .npz or .mat file for the results.
         plot: A .png, .pdf or .svg file for a map of the pairing. Needs --positions.
         keep_tables: Adds the rate of every pair on every CU to --out, or to --json.
     """
-    check_optional_output(out, (".csv", ".npz", ".mat"), cell, positions, nodes)
+    check_optional_output(out, (".csv", ".npz", ".mat"), cell, positions, reading.nodes)
     check_optional_output(plot, PICTURES)
     if plot is not None and positions is None:
         raise SettingError("plot", "a map needs --positions")
@@ -121,11 +134,7 @@ def allocate(
             schemes=schemes,
             seed=seed,
             keep_tables=keep_tables,
-            rename=values_by_name("map", rename),
-            ignore=ignore,
-            axes=axes,
-            nodes=nodes,
-            encoding=encoding,
+            **reading.keywords(),
         )
     if out is not None:
         write_allocation(out, result, seed)
@@ -151,22 +160,18 @@ def explain(
     row: Whole = 0,
     scheme: ExplainedName = "fd_sic",
     plot: Annotated[Path | None, Parameter(alias="--out")] = None,
-    rename: Rename = (),
-    ignore: Ignore = (),
-    axes: AxesFlag = None,
-    nodes: Nodes = None,
-    encoding: Encoding = None,
     device: DeviceFlag = None,
     json: Json = False,
+    reading: InputFlags = _NO_FLAGS,
     settings: Annotated[RadioSettings | None, SETTINGS] = None,
 ) -> None:
-    """Show how one link is solved: its tests, candidates and winner.
+    """Show how one link is solved: its feasibility tests, candidate powers and winner.
 
     Args:
-        links: As for solve.
-        row: Which link, counted from 0.
+        links: A CSV, .xlsx, .npz or .mat file with the gains of each link, as for solve.
+        row: Which link of the file, counted from 0.
         scheme: The scheme whose steps are shown.
-        plot: A .png, .pdf or .svg file for the feasible region.
+        plot: A .png, .pdf or .svg file for a plot of the feasible powers.
     """
     check_optional_output(plot, PICTURES)
     from mutsic_jax.cli.views import show_explanation
@@ -174,15 +179,7 @@ def explain(
 
     with caching_operations(), running_on(device):
         result = mutsic_jax.explain(
-            links,
-            scenario_of(settings),
-            row=row,
-            scheme=scheme,
-            rename=values_by_name("map", rename),
-            ignore=ignore,
-            axes=axes,
-            nodes=nodes,
-            encoding=encoding,
+            links, scenario_of(settings), row=row, scheme=scheme, **reading.keywords()
         )
         if plot is not None:
             from mutsic_jax.plots.style import TALL_SIZE_IN, panels
@@ -203,24 +200,20 @@ def score(
     *,
     duplex: Duplex = "full",
     sic: Sic = "none",
-    rename: Rename = (),
-    map_answers: Annotated[Sequence[str], Parameter(show_default=False)] = (),
-    ignore: Ignore = (),
-    axes: AxesFlag = None,
-    nodes: Nodes = None,
-    encoding: Encoding = None,
+    map_answers: _Repeated = (),
     device: DeviceFlag = None,
     json: Json = False,
+    reading: InputFlags = _NO_FLAGS,
     settings: Annotated[ScoreSettings | None, SETTINGS] = None,
 ) -> None:
-    """Grade a pairing and powers that were made elsewhere, against the optimum.
+    """Compare your own channel assignment and powers with the optimum.
 
     Args:
-        cells: As for allocate.
-        answers: A table or array file with pair, cu, p1_w, p2_w, and perhaps pu_w and realization.
-        duplex: Whether the devices send at once or in turn.
+        cells: A CSV, .xlsx, .npz or .mat file with the cell's gains, as for allocate.
+        answers: Your file with pair, cu, p1_w, p2_w and optionally pu_w and realization.
+        duplex: Whether a pair's devices send at once (full) or in turn (half).
         sic: What receivers cancel: nothing, what the paper allows, or what they can decode.
-        map_answers: As --map, for the answers.
+        map_answers: THEIRS=OURS renames a column or variable of ANSWERS. May be repeated.
     """
     from mutsic_jax.cli.views import show_score
 
@@ -231,11 +224,7 @@ def score(
             scenario_of(settings),
             duplex=duplex,
             sic=sic,
-            rename=values_by_name("map", rename),
             rename_answers=values_by_name("map_answers", map_answers),
-            ignore=ignore,
-            axes=axes,
-            nodes=nodes,
-            encoding=encoding,
+            **reading.keywords(),
         )
     show_score(result, json)

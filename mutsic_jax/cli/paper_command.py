@@ -41,14 +41,14 @@ _TERMS = """\
 HD and FD are half and full duplex, SIC is successive interference cancellation,
 and a CU is a cellular user. Unless a row says otherwise, the self-interference
 eta is -130 dB, 20 CUs need 1.5 Mbit/s each, and 5 pairs are each within 100 m.
-"exact" is our model, with its 95 % interval. "with slips" adds two mistakes
-that would explain most gaps. They are an inference: the authors' code is not
-public. docs/paper.md describes them.
+"exact" is our model, with its 95 % confidence interval. "with errors" adds the
+paper's two inferred errors, which would explain most gaps. They are only an
+inference: the authors' code is not public. docs/paper.md describes them.
 """
 _VERDICTS = {
     "agrees": "the exact model fits the paper within sampling error",
-    "explained": "the exact model misses the paper, but fits with the slips",
-    "unexplained": "the model misses the paper, with or without the slips",
+    "explained": "the exact model misses the paper, but fits with the errors",
+    "unexplained": "the model misses the paper, with or without the errors",
     "undecided": "too few realizations to tell; use 1,000 or more",
 }
 
@@ -75,7 +75,7 @@ def _table(claims: Sequence["Claim"]) -> TextTable:
                 claim.verdict,
             ]
         )
-    header, rows = ["", "paper", "exact", "with\nslips", "verdict"], []
+    header, rows = ["", "paper", "exact", "with\nerrors", "verdict"], []
     for heading, own in sections.items():
         rows += [[heading, *[""] * len(header[1:])], *own]
     return TextTable("The paper's numbers beside ours", header, rows)
@@ -108,7 +108,7 @@ def reproduce(
     overwrite: Overwrite = False,
     json: Json = False,
 ) -> None:
-    """Redraw the paper's figures, and set its numbers beside ours.
+    """Reproduce the paper's figures, and compare its numbers with ours.
 
     Args:
         out: A folder for the figures, their data and claims.csv.

@@ -47,16 +47,16 @@ def plot(
     at: Sequence[str] = (),
     json: Json = False,
 ) -> None:
-    """Draw a sweep's result.
+    """Plot a sweep's result.
 
     Args:
         result: A .nc file from sweep or reproduce.
         out: A .png, .pdf or .svg file; by default a PNG beside the result.
-        kind: auto goes by the number and length of the axes.
-        variable: What to draw.
-        scheme: The one scheme to draw.
-        versus: Draws a heat map of the scheme's lead over this one.
-        at: NAME=VALUE fixes an axis. May be repeated.
+        kind: The kind of plot. auto chooses by the number and length of the swept axes.
+        variable: The statistic to plot. throughput_mbps is the D2D sum rate.
+        scheme: Plot only this scheme.
+        versus: Plot a heat map of how far --scheme is ahead of this scheme.
+        at: NAME=VALUE holds a swept setting at one value. May be repeated.
     """
     from mutsic_jax.plots.overview import overview
     from mutsic_jax.writing.figures import save_figure

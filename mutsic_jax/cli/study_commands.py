@@ -1,4 +1,4 @@
-"""The commands on random cells. Each imports the engine as it runs, so `--help` is quick."""
+"""The Monte Carlo commands. Each imports the engine as it runs, so `--help` is quick."""
 
 import warnings
 from collections.abc import Iterator, Sequence
@@ -11,6 +11,7 @@ from cyclopts import Parameter
 
 import mutsic_jax
 from mutsic_jax.cli.app import (
+    PRECISION_HELP,
     SETTINGS,
     DeviceFlag,
     Json,
@@ -37,28 +38,28 @@ from mutsic_jax.settings.study import Drawing, Study
 
 _DEFAULT = {name: field.default for name, field in Study.model_fields.items()}
 ChunkSize = Annotated[
-    Whole | None, Parameter(help="Realizations in one device call. Changes only rounding.")
+    Whole | None, Parameter(help="Realizations computed at once. Changes only rounding.")
 ]
 Vary = Annotated[
     Sequence[str],
     Parameter(
         show_default=False,
-        help="An axis: NAME=10:5:20 for start, step and stop, or NAME=1,2,5. May be repeated. "
-        "NAME,NAME=... moves several settings through the same values.",
+        help="A setting to sweep, such as eta_db=-130:10:-80 (start:step:stop) or cus=10,20,50. "
+        "Repeat it for a grid. NAME,NAME=... gives several settings the same values.",
     ),
 ]
 SweepOut = Annotated[
     Path | None,
     Parameter(
-        help="A .nc file for the result, which plot reads. Work is saved as it goes, and with "
-        "more --realizations only the new ones are computed."
+        help="A .nc (netCDF) file for the result, which plot and export read. Progress is saved, "
+        "and a second run with more --realizations computes only the new ones."
     ),
 ]
 SimulateOut = Annotated[
     Path | None,
     Parameter(
-        help="A .csv, .mat, .tex or .dat file for the statistics. Or a .nc file, which is "
-        "resumed and extended as that of sweep is."
+        help="A .csv, .mat, .tex or .dat file for the statistics. With a .nc file, a second "
+        "run resumes a stopped one, or extends it to more --realizations."
     ),
 ]
 
@@ -78,7 +79,7 @@ def simulate(
     json: Json = False,
     scenario: Annotated[Scenario | None, SETTINGS] = None,
 ) -> None:
-    """Run a Monte Carlo over random cells; by default the paper's."""
+    """Run a Monte Carlo simulation of one scenario, by default the paper's."""
     check_optional_output(out, (".nc", *EXPORT_SUFFIXES))
     from mutsic_jax.cli.views import show_simulation
     from mutsic_jax.monte_carlo.simulation import simulation_in
@@ -90,7 +91,7 @@ def simulate(
         "schemes": schemes,
     }
     with progress_bar() as progress:
-        means: dict[str, Any] = {
+        running: dict[str, Any] = {
             "progress": progress,
             "threads": threads,
             "chunk_size": chunk_size,
@@ -99,10 +100,10 @@ def simulate(
         if out is not None and out.suffix.lower() == ".nc":
             study = Study(scenario=scenario_of(scenario), **sampling)
             result = simulation_in(
-                mutsic_jax.sweep(study, out, overwrite=overwrite, **means), study
+                mutsic_jax.sweep(study, out, overwrite=overwrite, **running), study
             )
         else:
-            result = mutsic_jax.simulate(scenario, **sampling, **means)
+            result = mutsic_jax.simulate(scenario, **sampling, **running)
             if out is not None:
                 mutsic_jax.export(result, out)
     show_simulation(result, json, out)
@@ -121,12 +122,12 @@ def draw(
     json: Json = False,
     scenario: Annotated[Scenario | None, SETTINGS] = None,
 ) -> None:
-    """Write the random cells that simulate sees, for your own code.
+    """Write the random positions and gains that simulate uses, for your own code.
 
     Args:
         out: A .npz, .mat or .csv file, which allocate, solve and score read.
-        start: The first realization, so that a large set can be written in parts.
-        schemes: Schemes whose pairing and powers are written beside the cells, as labels.
+        start: The index of the first realization, so that a large set can be written in parts.
+        schemes: Schemes whose assignment and powers are written too, such as for training labels.
     """
     asked = Drawing(realizations=realizations, seed=seed, start=start, precision=precision)
     from mutsic_jax.api.drawing import draw_to_file
@@ -160,7 +161,7 @@ def _dask_client(address: str | None) -> Iterator[Any]:
 
 
 def _override(what: str, default: object) -> Parameter:
-    return Parameter(help=f"{what} By default the file's, or {default}.", show_default=False)
+    return Parameter(help=f"{what} By default the study's, or {default}.", show_default=False)
 
 
 @app.command
@@ -173,11 +174,11 @@ def sweep(
     out: SweepOut = None,
     export: Annotated[Sequence[Path], Parameter(show_default=False)] = (),
     realizations: Annotated[
-        Whole | None, _override("Random cells at each point.", _DEFAULT["realizations"])
+        Whole | None, _override("Random draws at each point.", _DEFAULT["realizations"])
     ] = None,
     seed: Annotated[Whole | None, _override("Seed of the random draws.", _DEFAULT["seed"])] = None,
-    precision: Annotated[Precision | None, _override("As for simulate.", "mixed")] = None,
-    schemes: Annotated[SchemeList, _override("Schemes to run.", "the paper's four")] = (),
+    precision: Annotated[Precision | None, _override(PRECISION_HELP, "mixed")] = None,
+    schemes: Annotated[SchemeList, _override("Schemes to run.", "the first four")] = (),
     keep_totals: bool | None = None,
     keep_pairs: bool | None = None,
     scheduler: str | None = None,
@@ -188,14 +189,16 @@ def sweep(
     json: Json = False,
     scenario: Annotated[ScenarioFlags | None, SETTINGS] = None,
 ) -> None:
-    """Run a Monte Carlo over a grid. If it is stopped, the same command continues it.
+    """Run a Monte Carlo simulation at each point of a grid of settings.
+
+    Every point uses common random numbers. With --out, the same command resumes a stopped run.
 
     Args:
-        study: A TOML file. Flags override it.
-        together: NAME,NAME makes one axis of varied settings, which then move in step.
+        study: A TOML file with the settings and the grid. Flags override it.
+        together: NAME,NAME makes two or more swept settings move in step, on one axis.
         export: A .csv, .mat, .tex or .dat file for a copy of the result. May be repeated.
-        keep_totals: Keep each realization's total, for distributions.
-        keep_pairs: Keep each pair's CU, rates, powers and mode.
+        keep_totals: Keep each realization's D2D sum rate, for a CDF.
+        keep_pairs: Keep each pair's CU, rates, powers and mode in each realization.
         scheduler: The address of a Dask scheduler to run on.
     """
     for path in export:

@@ -40,7 +40,7 @@ def _reading_field(reading: Reading | None) -> dict[str, Any]:
 
 
 def show_solutions(solutions: Solutions, as_json: bool, out: object) -> None:
-    """The rows, unless they went to a file."""
+    """Each link's powers and rates, unless they went to a file."""
     count = next(iter(solutions.values())).allocation.rate.size
     if as_json:
         rows = (
@@ -122,7 +122,7 @@ def show_simulation(result: Simulation, as_json: bool, out: Path | None = None) 
 
 
 def show_score(result: Score, as_json: bool) -> None:
-    """The answers beside the optimum, and the illegal pairs."""
+    """The answers beside the optimum, and the infeasible pairs."""
     if not as_json:
         print_tables(*result._tables())
         return
@@ -141,7 +141,7 @@ def show_score(result: Score, as_json: bool) -> None:
     )
 
 
-def _setting_cells(values: Sequence[Any]) -> list[str]:
+def _setting_entries(values: Sequence[Any]) -> list[str]:
     """Numbers in full and flush right, without a decimal point if none needs it."""
     texts = list(map(str, values))
     if any(isinstance(value, str) for value in values):
@@ -181,7 +181,7 @@ def show_sweep(
         )
         return
     settings = {
-        name: (place, _setting_cells(own))
+        name: (place, _setting_entries(own))
         for place, axis in enumerate(axes)
         for name, own in {axis: axes[axis], **together.get(axis, {})}.items()
     }
@@ -189,7 +189,7 @@ def show_sweep(
     shown = points[:MAX_PRINTED_ROWS] if out or copies else points  # or the rest would be lost
     rows = (
         [
-            *(cells[at[place]] for place, cells in settings.values()),
+            *(entries[at[place]] for place, entries in settings.values()),
             *(number(means[s, *at], ".2f", interval[s, *at]) for s in range(len(schemes))),
         ]
         for at in shown
@@ -245,15 +245,15 @@ def show_explanation(result: Explanation, as_json: bool) -> None:
         )
 
 
-_POINT_HEADER = ("P1\ndBm", "P2\ndBm", "Pu\ndBm", "rate\nMbit/s")
+_CANDIDATE_HEADER = ("P1\ndBm", "P2\ndBm", "Pu\ndBm", "rate\nMbit/s")
 
 
-def _point_cells(point: Candidate) -> list[str]:
-    return [*map(dbm, (point.p1_w, point.p2_w, point.pu_w)), number(point.rate_bps / 1e6, ".6f")]
+def _candidate_entries(found: Candidate) -> list[str]:
+    return [*map(dbm, (found.p1_w, found.p2_w, found.pu_w)), number(found.rate_bps / 1e6, ".6f")]
 
 
-def _binding(point: Candidate) -> str:
-    return for_display(", ".join(point.binding))
+def _binding(found: Candidate) -> str:
+    return for_display(", ".join(found.binding))
 
 
 def _print_steps(result: Explanation) -> None:
@@ -262,28 +262,35 @@ def _print_steps(result: Explanation) -> None:
             [for_display(c.name), "pass" if c.passed else "FAIL", number(c.margin_db, "+.2f")]
             for c in conditions
         )
-        _print_table(f"{mode}: condition tests", ["test", "result", "by dB"], tests, 2)
-        points = (
-            [for_display(c.name), "winner" * (c is result.winner), _binding(c), *_point_cells(c)]
+        _print_table(f"{mode}: condition tests", ["test", "result", "margin dB"], tests, 2)
+        rows = (
+            [
+                for_display(c.name),
+                "winner" * (c is result.winner),
+                _binding(c),
+                *_candidate_entries(c),
+            ]
             for c in candidates
             if not c.clipped
         )
         clipped = "; ".join(for_display(c.name) for c in candidates if c.clipped)
         if candidates:
-            header = ["point", "", "binding", *_POINT_HEADER]
-            note = clipped and f"Clipped onto these: {clipped}."
-            print_tables(TextTable(f"{mode}: candidates", header, points, 3, 1, note=note))
+            header = ["name", "", "binding", *_CANDIDATE_HEADER]
+            note = clipped and f"Absent, infeasible or repeated: {clipped}."
+            print_tables(TextTable(f"{mode}: candidates", header, rows, 3, 1, note=note))
 
 
 def _print_choices(result: Explanation) -> None:
     """A row for each choice that is possible, then each test that rules some out."""
     best = [(mode, c) for mode, option in result.options.items() for c in option.candidates]
     rows = (
-        [mode, "winner" if any(c is won for won in result.winners) else "", *_point_cells(c)]
+        [mode, "winner" if any(c is won for won in result.winners) else "", *_candidate_entries(c)]
         for mode, c in best
     )
     if best:
-        _print_table("The best point of each choice", ["choice", "", *_POINT_HEADER], rows, 2)
+        _print_table(
+            "The best candidate of each choice", ["choice", "", *_CANDIDATE_HEADER], rows, 2
+        )
     failed = Counter(
         (for_display(test.name), number(test.margin_db, "+.2f"))
         for option in result.options.values()
@@ -292,4 +299,4 @@ def _print_choices(result: Explanation) -> None:
     )
     if failed:
         tests = ([*test, str(count)] for test, count in failed.items())
-        _print_table("Tests that fail", ["test", "by dB", "choices ruled out"], tests)
+        _print_table("Tests that fail", ["test", "margin dB", "choices ruled out"], tests)

@@ -11,7 +11,7 @@ from typing import BinaryIO
 
 from mutsic_jax.errors import InputError
 
-_MOST_STEM_BYTES = 100
+_MAX_STEM_BYTES = 100
 _RENAME_PAUSES_S = (0.01, 0.02, 0.05, 0.1, 0.2, 0.4, 0.8, 1.6)
 
 
@@ -47,7 +47,7 @@ def _replace_patiently(scratch: Path, target: Path) -> None:
 def hidden_stem(target: Path) -> str:
     """How the names of a file's scratch files and lock begin, leaving room for their endings."""
     name = os.fsencode(target.name)
-    if len(name) <= _MOST_STEM_BYTES:
+    if len(name) <= _MAX_STEM_BYTES:
         return f".{target.name}"
     return f".{hashlib.sha256(name).hexdigest()}"
 

@@ -1,4 +1,4 @@
-"""Sets text and tables in lines of 80 columns, and loses nothing of them."""
+"""Lays text and tables out in 80 columns, wrapping and never truncating."""
 
 import re
 from collections.abc import Iterable, Iterator, Sequence
@@ -14,10 +14,10 @@ _WIDEST_KEYS = 50  # more would leave a further block too little room
 
 
 class Column(NamedTuple):
-    """A header, which may have several lines, over cells. Neighbours may share a short `group`."""
+    """A header of one or more lines over entries. Neighbours may share a short `group`."""
 
     header: str
-    cells: Sequence[str]
+    entries: Sequence[str]
     is_text: bool
     group: str
     width: int
@@ -27,9 +27,9 @@ def _widest(texts: Iterable[str]) -> int:
     return max(map(cell_len, texts), default=0)
 
 
-def column(header: str, cells: Sequence[str], is_text: bool, group: str = "") -> Column:
+def column(header: str, entries: Sequence[str], is_text: bool, group: str = "") -> Column:
     """A column as wide as its contents."""
-    return Column(header, cells, is_text, group, _widest([*header.split("\n"), *cells]))
+    return Column(header, entries, is_text, group, _widest([*header.split("\n"), *entries]))
 
 
 def filled(words: Iterable[str], width: int = WIDTH) -> list[str]:
@@ -67,20 +67,20 @@ def _span(columns: Sequence[Column], gap: int = 2) -> int:
 
 
 def _with_folded_header(own: Column) -> Column:
-    """A header that is wider than its cells takes up to twice its lines."""
+    """A header that is wider than its entries takes up to twice its lines."""
     word = _widest(re.split(r"(?<=_)|\s", own.header))
-    least = max(_widest([*own.cells, own.group]), min(word, _NARROWEST_TEXT), 1)
-    most_lines = 2 * len(own.header.split("\n"))
-    widths = (w for w in range(least, own.width) if len(wrapped(own.header, w)) <= most_lines)
+    narrowest = max(_widest([*own.entries, own.group]), min(word, _NARROWEST_TEXT), 1)
+    max_lines = 2 * len(own.header.split("\n"))
+    widths = (w for w in range(narrowest, own.width) if len(wrapped(own.header, w)) <= max_lines)
     return own._replace(width=next(widths, own.width))
 
 
 def _with_wrapped_text(columns: Sequence[Column], room: int, gap: int) -> list[Column]:
     """Narrows the widest text, but no word of it, until the columns fit or it can go no further."""
-    longest = [_widest(w.rstrip() for cell in c.cells for w in words_of(cell)) for c in columns]
-    for most in range(WIDTH, _NARROWEST_TEXT - 1, -1):
+    longest = [_widest(w.rstrip() for entry in c.entries for w in words_of(entry)) for c in columns]
+    for limit in range(WIDTH, _NARROWEST_TEXT - 1, -1):
         narrowed = [
-            own._replace(width=min(own.width, max(most, min(word, _WIDEST_WORD))))
+            own._replace(width=min(own.width, max(limit, min(word, _WIDEST_WORD))))
             if own.is_text
             else own
             for own, word in zip(columns, longest, strict=True)
@@ -93,8 +93,8 @@ def _with_wrapped_text(columns: Sequence[Column], room: int, gap: int) -> list[C
 def _continued(columns: Sequence[Column], key_count: int) -> Iterator[list[Column]]:
     """Blocks that each start with the keys, or with row numbers where keys will not do."""
     keys, rest = _with_wrapped_text(columns[:key_count], _WIDEST_KEYS, 2), columns[key_count:]
-    count = len(columns[0].cells)
-    is_unique = len(set(zip(*(key.cells for key in keys), strict=True))) == count
+    count = len(columns[0].entries)
+    is_unique = len(set(zip(*(key.entries for key in keys), strict=True))) == count
     numbers = column("#", [str(row + 1) for row in range(count)], is_text=False)
     if _span(keys) > _WIDEST_KEYS:
         keys, rest = [numbers], [*keys, *rest]
@@ -157,8 +157,8 @@ def lines_of(block: Sequence[Column], rule: str) -> Iterator[str]:
     """A block's groups, header, a line of the character `rule`, and rows."""
     gaps = _gaps(block)
 
-    def row(cells: Iterable[str], *, is_header: bool = False) -> Iterator[str]:
-        parts = [wrapped(cell, own.width) for cell, own in zip(cells, block, strict=True)]
+    def row(entries: Iterable[str], *, is_header: bool = False) -> Iterator[str]:
+        parts = [wrapped(entry, own.width) for entry, own in zip(entries, block, strict=True)]
         height = max(map(len, parts))
         blanks = ([""] * (height - len(part)) for part in parts)
         stacks = (b + p if is_header else p + b for b, p in zip(blanks, parts, strict=True))
@@ -179,5 +179,5 @@ def lines_of(block: Sequence[Column], rule: str) -> Iterator[str]:
         yield line.rstrip()
     yield from row((own.header for own in block), is_header=True)
     yield rule * (_span(block, 0) + sum(map(len, gaps)))
-    for cells in zip(*(own.cells for own in block), strict=True):
-        yield from row(cells)
+    for entries in zip(*(own.entries for own in block), strict=True):
+        yield from row(entries)

@@ -8,5 +8,5 @@ if TYPE_CHECKING:
 
 
 def followers(result: "xr.Dataset", axis: Hashable) -> list[str]:
-    """The other settings that vary along an axis, which is named for the first."""
+    """The other settings that vary along an axis, which is named for the first setting."""
     return [str(n) for n, own in result.coords.items() if own.dims == (axis,) and n != axis]

@@ -31,7 +31,7 @@ class TextTable(NamedTuple):
 
 
 def number(value: float, form: str = ".3f", interval: float = math.nan) -> str:
-    """A value with its half-width, if it has one. A dash if it is not defined."""
+    """A value with its confidence interval, if it has one. A dash if it is not defined."""
     if math.isnan(value):
         return "-"
     parts = [value] if math.isnan(interval) else [value, interval]
@@ -62,7 +62,7 @@ def print_tables(*tables: TextTable, file: TextIO | None = None) -> None:
     encoding = console.encoding
     rule = "\u2500" if encoding.startswith("utf") else "-"
     for table in tables:
-        rows = [[printable(cell, encoding) for cell in row] for row in table.rows]
+        rows = [[printable(entry, encoding) for entry in row] for row in table.rows]
         columns = [
             column(
                 printable_lines(name, encoding),
@@ -81,10 +81,10 @@ def print_tables(*tables: TextTable, file: TextIO | None = None) -> None:
 
 
 def _as_html(table: TextTable) -> str:
-    def row(tag: str, cells: Sequence[str]) -> str:
-        sides = ["left"] * table.text_columns + ["right"] * len(cells)
+    def row(tag: str, entries: Sequence[str]) -> str:
+        sides = ["left"] * table.text_columns + ["right"] * len(entries)
         # Jupyter would take what stands between two dollar signs for a formula.
-        escaped = (html.escape(printable_lines(cell)) for cell in cells)
+        escaped = (html.escape(printable_lines(entry)) for entry in entries)
         texts = (text.replace("\n", "<br>").replace("$", "<span>$</span>") for text in escaped)
         parts = (
             f'<{tag} style="text-align:{side}">{text}</{tag}>'
@@ -98,7 +98,7 @@ def _as_html(table: TextTable) -> str:
 
     groups = "".join(spanning(group, len(list(run))) for group, run in groupby(table.groups))
     head = (groups and f"<tr>{groups}</tr>") + row("th", table.header)
-    body = "".join(row("td", cells) for cells in table.rows)
+    body = "".join(row("td", entries) for entries in table.rows)
     return (
         f"<p><b>{html.escape(printable(table.title))}</b></p>"
         f"<table><thead>{head}</thead><tbody>{body}</tbody></table>"

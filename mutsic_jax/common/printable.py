@@ -7,7 +7,7 @@ UNPRINTABLE = re.compile(r"[\x00-\x1f\x7f-\x9f\u2028-\u202e\u2066-\u2069\ud800-\
 
 
 def printable(text: str, encoding: str = "utf-8") -> str:
-    r"""The text with an escape for each such character, and for each that the encoding lacks.
+    r"""The text with an escape for each unprintable character, and each that the encoding lacks.
 
     Example:
         >>> print(printable("a\x1b[2J\u03b1", "cp1252"))
@@ -18,5 +18,5 @@ def printable(text: str, encoding: str = "utf-8") -> str:
 
 
 def printable_lines(text: str, encoding: str = "utf-8") -> str:
-    """The same, but line breaks stay."""
+    """The text as `printable` gives it, except that line breaks stay."""
     return "\n".join(printable(line, encoding) for line in text.split("\n"))

@@ -30,7 +30,7 @@ _NUMBERS_LETTERS = re.compile(
     r"|(?<=\d) [ap]$|(?<=:\d\d)[ap]$|(?<=\d)[年月日時时分秒년월일]|\b(r\$|us\$|(eur|usd|chf|kr)\b)"
 )
 _NUMBER = re.compile(r"(?=.*\d)[\d\s.,:/+\-\u2212%()'\u2019$¢£¤¥\u20a0-\u20c0]+", re.DOTALL)
-# Where cells are split at semicolons or tabs, what follows one would start a cell of its own.
+# Where fields are split at semicolons or tabs, what follows one would start a field of its own.
 _INNER_FORMULA = re.compile(r"(?<=[;\t])(?='*[=+\-@])")
 _INNER_GUARD = re.compile(r"(?<=[;\t])'(?='*[=+\-@])")
 
@@ -59,9 +59,9 @@ def as_text(label: str) -> str:
     return guard + _INNER_FORMULA.sub("'", label)
 
 
-def from_text(cell: str) -> str:
+def from_text(field: str) -> str:
     """The label that `as_text` writes so. Any other apostrophe stays."""
-    if "'" not in cell:
-        return cell
-    label = _INNER_GUARD.sub("", cell)
+    if "'" not in field:
+        return field
+    label = _INNER_GUARD.sub("", field)
     return label.removeprefix("'") if _is_rewritten(label.lstrip("'")) else label

@@ -10,14 +10,14 @@ from mutsic_jax.paper.quotes import Estimate, Quote
 Verdict = Literal["agrees", "explained", "unexplained", "undecided"]
 
 PAPER_REALIZATIONS = 1000
-# Fewer can miss the rare cells that carry a gain, and then seem far surer than they are.
-LEAST_REALIZATIONS = 100
+# Fewer can miss the rare realizations that carry a gain, and then understate their error.
+MIN_REALIZATIONS = 100
 _STANDARD_ERRORS = 3
 _NOT_UNPACKED = ("with_slips", "with_slips_ci95", "verdict")
 
 
 class _Unpacked(NamedTuple):
-    """Programs unpack these eleven, so anything else is only an attribute."""
+    """The fields of a `Claim` that programs unpack. Any other is only an attribute."""
 
     quantity: str
     eta_db: float
@@ -39,15 +39,15 @@ class Claim(_Unpacked):
 
     Attributes:
         quantity, eta_db, cu_rate_min_mbps, cus, d_max_m: What is measured, and at which settings.
-        paper: As printed.
-        ours, ci95: The exact model's estimate and its 95 % half-width.
+        paper: The value that the paper prints.
+        ours, ci95: The exact model's estimate, and its 95 % confidence interval's half-width.
         reference: What the model gave in an independent run of 20,000 realizations.
         spread_at_1000: The standard deviation of an estimate from the paper's 1,000 realizations,
             as this run estimates it.
         differs: Whether the gap to the paper is more than its rounding plus three standard errors
             of the two estimates together. It is never so under 100 realizations.
-        with_slips, with_slips_ci95: The estimate from the same cells with two slips that the
-            paper's simulation seems to have made. They are an inference from the fit.
+        with_slips, with_slips_ci95: The estimate from the same realizations with the paper's two
+            inferred errors, which its simulation seems to have made, judging by the fit.
         verdict: `agrees` if ours does not differ, `explained` if ours does but `with_slips` does
             not, and `unexplained` if both do. Under 1,000 realizations the first two give way to
             `undecided`.
@@ -76,21 +76,21 @@ class Claim(_Unpacked):
 
 
 def _standard_error(estimate: Estimate, realizations: int) -> float:
-    """What an estimate like this one would have from so many realizations."""
+    """The standard error that a like estimate would have from so many realizations."""
     own = estimate.ci95 / float(stdtrit(estimate.realizations - 1, 0.975))
     return own * math.sqrt(estimate.realizations / realizations)
 
 
 def _differs(quote: Quote, estimate: Estimate) -> bool:
-    if estimate.realizations < LEAST_REALIZATIONS:
+    if estimate.realizations < MIN_REALIZATIONS:
         return False
     errors = (_standard_error(estimate, n) for n in (PAPER_REALIZATIONS, estimate.realizations))
     allowed = quote.rounding + _STANDARD_ERRORS * math.hypot(*errors)
     return abs(estimate.value - quote.paper) > allowed
 
 
-def _verdict(quote: Quote, exact: Estimate, with_slips: Estimate) -> Verdict:
-    if _differs(quote, exact) and _differs(quote, with_slips):
+def _verdict(quote: Quote, exact: Estimate, with_errors: Estimate) -> Verdict:
+    if _differs(quote, exact) and _differs(quote, with_errors):
         return "unexplained"
     # A run less precise than the paper's would fit its numbers just by being vague.
     if exact.realizations < PAPER_REALIZATIONS:
@@ -98,8 +98,8 @@ def _verdict(quote: Quote, exact: Estimate, with_slips: Estimate) -> Verdict:
     return "explained" if _differs(quote, exact) else "agrees"
 
 
-def judge(quote: Quote, exact: Estimate, with_slips: Estimate) -> Claim:
-    """Sets a number beside its two estimates."""
+def judge(quote: Quote, exact: Estimate, with_errors: Estimate) -> Claim:
+    """The claim that sets a quoted number beside our two estimates of it."""
     return Claim(
         quantity=quote.quantity,
         eta_db=quote.eta_db,
@@ -112,7 +112,7 @@ def judge(quote: Quote, exact: Estimate, with_slips: Estimate) -> Claim:
         reference=quote.reference,
         spread_at_1000=_standard_error(exact, PAPER_REALIZATIONS),
         differs=_differs(quote, exact),
-        with_slips=with_slips.value,
-        with_slips_ci95=with_slips.ci95,
-        verdict=_verdict(quote, exact, with_slips),
+        with_slips=with_errors.value,
+        with_slips_ci95=with_errors.ci95,
+        verdict=_verdict(quote, exact, with_errors),
     )

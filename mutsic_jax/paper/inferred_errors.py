@@ -1,6 +1,6 @@
-"""The paper's schemes with two slips that its own simulation seems to have made.
+"""The paper's schemes with two errors that its own simulation seems to have made.
 
-The slips are an inference from how well they fit its numbers: the authors' code is not public.
+The errors are inferred from how well they fit its numbers: the authors' code is not public.
 These variants are wrong on purpose. They serve `reproduce` alone, under the paper's settings.
 
 1. FD-NoSIC tries only the corners of its region, also where FD-SIC falls back to it.
@@ -38,8 +38,8 @@ def _best_corner(budget: Budget) -> Plan:
     return full_duplex_plan(argmax(points), Mode.NO_SIC.value)
 
 
-def _with_whole_need(budget: Budget) -> Budget:
-    """A budget caps the CU's least power soon after its limit, since no true scheme goes there."""
+def _uncapped(budget: Budget) -> Budget:
+    """The budget without the cap on `z_min`, which exact schemes never use beyond 1."""
     return budget._replace(z_min=ratio(budget.cu_target, budget.cu_at_bs))
 
 
@@ -49,17 +49,17 @@ class _Unchecked(Scheme):
     def decide(
         self, link: Link, budget: Budget, rules: LinkRules, purpose: Purpose = "answer"
     ) -> Plan:
-        plan = self.plan(_with_whole_need(budget), rules)
+        plan = self.plan(_uncapped(budget), rules)
         return plan._replace(feasible=budget.feasible | (plan.mode > Mode.NO_SIC.value))
 
 
 def _unchecked(exact: Scheme, plan: Planner, baseline: Scheme) -> Scheme:
     def discontinuities(budget: Budget, rules: LinkRules) -> list[Array]:
         assert exact.discontinuities is not None
-        return exact.discontinuities(_with_whole_need(budget), rules)
+        return exact.discontinuities(_uncapped(budget), rules)
 
     return _Unchecked(
-        f"{exact.name}_with_slips",
+        f"{exact.name}_with_errors",
         plan,
         discontinuities=discontinuities,
         baseline=baseline.name,
@@ -69,14 +69,14 @@ def _unchecked(exact: Scheme, plan: Planner, baseline: Scheme) -> Scheme:
 
 
 _CORNERS_ONLY = Scheme(
-    "fd_nosic_with_slips",
+    "fd_nosic_with_errors",
     lambda budget, rules: _best_corner(budget),
     family=fd_nosic.SCHEME.family,
     ignores=fd_nosic.SCHEME.ignores,
 )
 
-# By the name of the scheme that each stands in for. Neither slip touches HD-NoSIC.
-WITH_SLIPS = {
+# By the name of the scheme that each stands in for. Neither error touches HD-NoSIC.
+WITH_ERRORS = {
     "hd_nosic": hd_nosic.SCHEME,
     "hd_sic": _unchecked(hd_sic.SCHEME, hd_sic.SCHEME.plan, hd_nosic.SCHEME),
     "fd_nosic": _CORNERS_ONLY,
@@ -86,12 +86,12 @@ WITH_SLIPS = {
 }
 
 
-def sweep_with_slips(study: Study, executor: Executor, progress: Progress | None) -> xr.Dataset:
-    """What `sweep` would give with the slips, on the same draws.
+def sweep_with_errors(study: Study, executor: Executor, progress: Progress | None) -> xr.Dataset:
+    """What `sweep` would give with the inferred errors, on common random numbers.
 
-    It goes by the true schemes' names, so it must never be saved.
+    The result uses the exact schemes' names, so it must never be saved.
     """
-    job = Job(study, tuple(WITH_SLIPS[name] for name in study.scheme_names), None)
+    job = Job(study, tuple(WITH_ERRORS[name] for name in study.scheme_names), None)
     accumulator = new_accumulator(study, chunk_size_for(job, executor))
     run(job, accumulator, executor, progress=progress)
     return to_dataset(

@@ -18,7 +18,7 @@ _DROP, _RATE_BEFORE_DROP_MBPS = "drop_from_1.5_mbps_pct", 1.5
 
 
 class Estimate(NamedTuple):
-    """A value from so many realizations, and its 95 % half-width, which is NaN for one."""
+    """A Monte Carlo estimate, and its 95 % confidence half-width (NaN for one realization)."""
 
     value: float
     ci95: float
@@ -44,13 +44,13 @@ class Quote(NamedTuple):
 
     @property
     def study(self) -> str:
-        """Which of `paper_studies` holds it."""
+        """Which of `paper_studies` holds the number."""
         if self.quantity.startswith(DISTANCE_FIGURE):
             return "distance"
         return "eta" if self.cus == 20 else "cus"
 
     def estimate(self, result: xr.Dataset) -> Estimate:
-        """From the result of its study."""
+        """Our estimate of the number, from the result of its study."""
         scheme, measure = scheme_and_measure(self.quantity)
         at = {name: value for name, value in self._asdict().items() if name in result.dims}
         point, count = result.sel(scheme=scheme).sel(at), int(result.attrs["realizations"])
@@ -60,8 +60,8 @@ class Quote(NamedTuple):
         earlier = result.sel(scheme=scheme).sel(at | {"cu_rate_min_mbps": _RATE_BEFORE_DROP_MBPS})
         after, before = point["totals_mbps"].to_numpy(), earlier["totals_mbps"].to_numpy()
         top, bottom, *second = np.mean([after, before, after**2, after * before, before**2], axis=1)
-        kept, interval = paired_ratio(top, bottom, second[0], second[1], second[2], count)
-        return Estimate(float(100 * (1 - kept)), float(100 * interval), count)
+        share, interval = paired_ratio(top, bottom, second[0], second[1], second[2], count)
+        return Estimate(float(100 * (1 - share)), float(100 * interval), count)
 
 
 def scheme_and_measure(quantity: str) -> tuple[str, str]:
@@ -71,7 +71,7 @@ def scheme_and_measure(quantity: str) -> tuple[str, str]:
 
 
 def read_quotes() -> list[Quote]:
-    """All of them."""
+    """Every number that the paper's text quotes."""
     rows = csv.DictReader(files(__package__).joinpath("claims.csv").read_text().splitlines())
     return [
         Quote(

@@ -12,7 +12,7 @@ from mutsic_jax.monte_carlo.executors import Local
 from mutsic_jax.monte_carlo.run import Progress
 from mutsic_jax.paper.claims import Claim, judge
 from mutsic_jax.paper.figures import paper_figure
-from mutsic_jax.paper.inferred_errors import sweep_with_slips
+from mutsic_jax.paper.inferred_errors import sweep_with_errors
 from mutsic_jax.paper.quotes import Quote, only_where_quoted, read_quotes
 from mutsic_jax.paper.studies import paper_studies
 from mutsic_jax.problem.choices import Precision
@@ -44,11 +44,11 @@ def reproduce(
         out: A folder, which is made if need be.
         realizations, seed, precision, threads, device: As for `simulate`.
         overwrite: Whether to compute again and replace the results already in the folder.
-        progress: As for `simulate`; it starts again for each figure, and for its slips.
+        progress: As for `simulate`; it starts again for each figure, and for its inferred errors.
 
     Returns:
-        Each number that the paper quotes, beside the exact model's and that with the two slips
-        which we infer in the paper's simulation. The figures and their data are exact.
+        Each number that the paper quotes, beside our estimates from the exact model and with the
+        paper's two inferred errors. The figures and their data are exact.
     """
     sampling = Sampling(realizations=realizations, seed=seed, precision=precision)
     try:
@@ -77,7 +77,7 @@ def reproduce(
         del result  # its totals are large in a long run
         if exact:
             quoted = only_where_quoted(study, exact)
-            result = sweep_with_slips(quoted, Local(device, threads), progress)
+            result = sweep_with_errors(quoted, Local(device, threads), progress)
             claims |= {quote: judge(quote, exact[quote], quote.estimate(result)) for quote in exact}
     in_order = [claims[quote] for quote in quotes]
     _write_claims(out / "claims.csv", in_order)

@@ -65,7 +65,7 @@ def _write_mat(
     file: IO[bytes], whole: Mapping[str, Any], spools: Mapping[str, _Spool], rows: int
 ) -> None:
     begin_file(file, whole)
-    # SciPy would hold two copies of each array, 1.6 GB for the gains of a million cells.
+    # SciPy would hold two copies of each array, 1.6 GB for the gains of a million realizations.
     for name, spool in spools.items():
         shape = (rows, *spool.row_shape) if spool.row_shape else (rows, 1)
         file.writelines(doubles(name, shape, spool.dtype, _columns_first(spool, rows)))

@@ -1,4 +1,4 @@
-"""Writes drawn cells, and their optima if there are any, in a form that `allocate` reads."""
+"""Writes drawn realizations, and their optima if there are any, in a form that `allocate` reads."""
 
 import itertools
 import warnings
@@ -29,7 +29,7 @@ _CSV_BYTES_PER_NUMBER = 25  # at the most
 _CSV_BLOCK_ROWS = 50_000
 _NOT_READ_BACK = (*LinkRules._fields, "assignment", "circuit_power_dbm")
 
-# Some consecutive cells, and their optima.
+# Some consecutive realizations, and their optima.
 Block = tuple[DrawnCells, CellAllocation | None]
 
 
@@ -86,7 +86,7 @@ def _refuse_unreadable(path: Path, count: int, links_each: int, bytes_each: floa
 
 
 def write_cells(path: Path, blocks: Iterator[Block], count: int) -> None:
-    """Writes `count` cells, a block at a time."""
+    """Writes `count` realizations, a block at a time."""
     opening = next(blocks)
     first, blocks = opening[0], itertools.chain([opening], blocks)
     for name in _NOT_READ_BACK:
@@ -101,8 +101,8 @@ def write_cells(path: Path, blocks: Iterator[Block], count: int) -> None:
         return
     # MATLAB would carry single precision into whatever is computed from it.
     compact = path.suffix.lower() == ".npz"
-    one_cell = {name: values[:1] for name, values in _arrays(opening, compact).items()}
-    stored = one_cell if compact else for_matlab(one_cell)
+    sample = {name: values[:1] for name, values in _arrays(opening, compact).items()}
+    stored = sample if compact else for_matlab(sample)
     _refuse_unreadable(path, count, links, sum(values.nbytes for values in stored.values()))
     write_arrays(
         path,

@@ -36,22 +36,22 @@ Columns = Mapping[str, Text | NDArray[Any]]
 
 
 @lru_cache(maxsize=16384)
-def _text_cell(label: str) -> bytes:
+def _text_field(label: str) -> bytes:
     text = as_text(label)
     if _NEEDS_QUOTES.search(text):
         text = '"' + text.replace('"', '""') + '"'
     return text.encode(errors="backslashreplace")
 
 
-def _text_cells(column: Text | NDArray[Any]) -> NDArray[np.object_]:
+def _text_fields(column: Text | NDArray[Any]) -> NDArray[np.object_]:
     if not isinstance(column, Text):
-        return np.array([b"" if v is None else _text_cell(str(v)) for v in column], object)
+        return np.array([b"" if v is None else _text_field(str(v)) for v in column], object)
     used, codes = np.unique(column.codes, return_inverse=True)
-    cells = [_text_cell(str(column.names[code])) if code >= 0 else b"" for code in used.tolist()]
-    return np.array(cells, object)[codes]
+    fields = [_text_field(str(column.names[code])) if code >= 0 else b"" for code in used.tolist()]
+    return np.array(fields, object)[codes]
 
 
-def _number_cells(columns: Sequence[NDArray[Any]]) -> list[bytes]:
+def _number_fields(columns: Sequence[NDArray[Any]]) -> list[bytes]:
     """Each row of some columns of one type, in the shortest digits that read back exactly."""
     values = np.ascontiguousarray(np.stack(columns, axis=1))
     text = orjson.dumps(values, option=orjson.OPT_SERIALIZE_NUMPY)  # many times as fast as repr
@@ -65,26 +65,26 @@ def _number_cells(columns: Sequence[NDArray[Any]]) -> list[bytes]:
 
 
 def _lines(columns: Columns) -> Iterator[bytes]:
-    cells = [
-        _text_cells(column) if isinstance(column, Text) or column.dtype.kind in "OUT" else column
+    fields = [
+        _text_fields(column) if isinstance(column, Text) or column.dtype.kind in "OUT" else column
         for column in columns.values()
     ]
     ending = f",{FORMAT_VERSION}\n".encode()
-    for start in range(0, len(cells[0]), _ROWS_AT_ONCE):
-        block = (column[start : start + _ROWS_AT_ONCE] for column in cells)
+    for start in range(0, len(fields[0]), _ROWS_AT_ONCE):
+        block = (column[start : start + _ROWS_AT_ONCE] for column in fields)
         parts: list[list[bytes]] = []
         for dtype, alike in itertools.groupby(block, lambda column: column.dtype):
             if dtype.kind == "O":
                 parts += [column.tolist() for column in alike]
             else:
-                parts.append(_number_cells(list(alike)))
+                parts.append(_number_fields(list(alike)))
         yield ending.join(map(b",".join, zip(*parts, strict=True))) + ending
 
 
 def write_csv(path: Path, blocks: Iterable[Columns]) -> None:
-    """Writes blocks of rows under one header. NaN is an empty cell."""
+    """Writes blocks of rows under one header. NaN is an empty field."""
     with sole_writer(path), atomic_write(path) as file:
         for number, columns in enumerate(blocks):
             if not number:
-                file.write(b",".join(map(_text_cell, [*columns, "format_version"])) + b"\n")
+                file.write(b",".join(map(_text_field, [*columns, "format_version"])) + b"\n")
             file.writelines(_lines(columns))

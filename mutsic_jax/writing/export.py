@@ -17,12 +17,12 @@ from mutsic_jax.writing.wide import is_text, settings_along, spread
 TABLE_SUFFIXES = (".tex", ".dat")  # which show one statistic
 
 _THROUGHPUT = "throughput_mbps"
-_KEPT_DIMENSIONS = {"realization", "pair"}
+_SAMPLE_AXES = {"realization", "pair"}
 
 
 def _statistics(dataset: xr.Dataset) -> list[str]:
     """The variables with a value for each scheme and point, the throughput first."""
-    names = [str(n) for n, own in dataset.data_vars.items() if not _KEPT_DIMENSIONS & {*own.dims}]
+    names = [str(n) for n, own in dataset.data_vars.items() if not _SAMPLE_AXES & {*own.dims}]
     if not names:
         raise InputError("the result holds no statistic to export")
     names.sort(key=lambda name: name != _THROUGHPUT)

@@ -23,14 +23,14 @@ from mutsic_jax.writing.wide import (
 
 # Shown beside the throughput if there is no axis, where any scheme has them.
 _ALSO_AT_ONE_POINT = ("sic_gain_pct", "gap_pct")
-_MOST_DECIMALS = 5
+_MAX_DECIMALS = 5
 
 
 class _Column(NamedTuple):
-    """Its two lines of header, its cells, and `l` or `r`."""
+    """Its two lines of header, its entries, and `l` or `r`."""
 
     header: tuple[str, str]
-    cells: Sequence[str]
+    entries: Sequence[str]
     alignment: str = "r"
 
 
@@ -49,14 +49,16 @@ def _decimals(values: NDArray[np.float64], half_widths: NDArray[np.float64]) -> 
     for sizes, digits in ((half_widths, 2), (abs(values), 3)):
         if (usable := sizes[(sizes > 0) & (sizes < np.inf)]).size:
             decimals = digits - 1 - math.floor(math.log10(np.median(usable)))
-            return min(max(decimals, 0), _MOST_DECIMALS)
+            return min(max(decimals, 0), _MAX_DECIMALS)
     return 0
 
 
-def _cells(values: NDArray[np.float64], half_widths: NDArray[np.float64], places: int) -> list[str]:
+def _entries(
+    values: NDArray[np.float64], half_widths: NDArray[np.float64], places: int
+) -> list[str]:
     widest = len(_fixed(half_widths[np.isfinite(half_widths)].max(initial=0), places))
 
-    def cell(value: float, half_width: float) -> str:
+    def entry(value: float, half_width: float) -> str:
         if math.isnan(value):
             return "--"
         numbers = [value] if math.isnan(half_width) else [value, half_width]
@@ -70,10 +72,10 @@ def _cells(values: NDArray[np.float64], half_widths: NDArray[np.float64], places
         texts[1:] = (r"\phantom{0}" * (widest - len(text)) + text for text in texts[1:])
         return "$" + r" \pm ".join(texts) + "$"
 
-    return list(map(cell, values.tolist(), half_widths.tolist()))
+    return list(map(entry, values.tolist(), half_widths.tolist()))
 
 
-def _setting_cells(values: NDArray[Any]) -> list[str]:
+def _setting_entries(values: NDArray[Any]) -> list[str]:
     """With the decimals that the values were given, less the rounding noise of a range."""
     distinct = np.unique(values[np.isfinite(values)]).tolist()
     short = {float(f"{value:.12g}") for value in distinct}
@@ -87,37 +89,37 @@ def _setting_column(result: xr.Dataset, name: str, axes: Sequence[str]) -> _Colu
     header, values = _header(result[name]), spread(result, name, axes)
     if is_text(result[name]):
         return _Column(header, [latex_text(str(value)) for value in values], "l")
-    return _Column(header, _setting_cells(values))
+    return _Column(header, _setting_entries(values))
 
 
-def _statistic_cells(result: xr.Dataset, variable: str, axes: Sequence[str]) -> list[list[str]]:
-    """For each scheme, a cell for each point."""
+def _statistic_entries(result: xr.Dataset, variable: str, axes: Sequence[str]) -> list[list[str]]:
+    """For each scheme, an entry for each point."""
     values, widths = (by_scheme(result, n, axes) for n in (variable, interval_of(result, variable)))
     places = _decimals(values, widths)
     if not axes:  # the schemes share one column
-        return [[cell] for cell in _cells(values.ravel(), widths.ravel(), places)]
-    return [_cells(*own, places) for own in zip(values, widths, strict=True)]
+        return [[entry] for entry in _entries(values.ravel(), widths.ravel(), places)]
+    return [_entries(*own, places) for own in zip(values, widths, strict=True)]
 
 
-def _row(cells: Sequence[str]) -> str:
-    return " & ".join(cells).strip() + r" \\"
+def _row(entries: Sequence[str]) -> str:
+    return " & ".join(entries).strip() + r" \\"
 
 
 def _tabular(columns: Sequence[_Column], top: Sequence[str], group_rows: int) -> list[str]:
     """Under the header's first lines, `top`. Each group of rows is set off by a little space."""
     lines = [rf"\begin{{tabular}}{{{''.join(c.alignment for c in columns)}}}", r"\toprule", *top]
     lines += [_row([column.header[1] for column in columns]), r"\midrule"]
-    for number, cells in enumerate(zip(*(column.cells for column in columns), strict=True)):
+    for number, entries in enumerate(zip(*(column.entries for column in columns), strict=True)):
         if number and group_rows > 1 and number % group_rows == 0:
             lines.append(r"\addlinespace")
-        lines.append(_row(cells))
+        lines.append(_row(entries))
     return [*lines, r"\bottomrule", r"\end{tabular}"]
 
 
 def _row_for_each_point(result: xr.Dataset, variable: str, axes: Sequence[str]) -> list[str]:
     settings = [_setting_column(result, name, axes) for name in settings_along(result, axes)]
-    each = zip(scheme_labels(result), _statistic_cells(result, variable, axes), strict=True)
-    columns = [*settings, *(_Column(("", label), cells) for label, cells in each)]
+    each = zip(scheme_labels(result), _statistic_entries(result, variable, axes), strict=True)
+    columns = [*settings, *(_Column(("", label), entries) for label, entries in each)]
     title = " ".join(_header(result[variable])).strip()
     spanning = rf"\multicolumn{{{result.sizes['scheme']}}}{{c}}{{{title}}}"
     top = [
@@ -130,8 +132,8 @@ def _row_for_each_point(result: xr.Dataset, variable: str, axes: Sequence[str]) 
 def _row_for_each_scheme(result: xr.Dataset, variables: Sequence[str]) -> list[str]:
     columns = [_Column(("", "Scheme"), scheme_labels(result), "l")]
     for name in variables:
-        cells = [cell for (cell,) in _statistic_cells(result, name, ())]
-        columns.append(_Column(_header(result[name]), cells))
+        entries = [entry for (entry,) in _statistic_entries(result, name, ())]
+        columns.append(_Column(_header(result[name]), entries))
     names = [column.header[0] for column in columns]
     return _tabular(columns, [_row(names)] if any(names) else [], 1)
 

@@ -28,7 +28,7 @@ _Column = tuple[str, list[str]]
 
 
 def _column_name(name: str) -> str:
-    """Only what can be typed in `y=NAME`."""
+    """The name, cut down to what can be typed in `y=NAME`."""
     letters = (c for c in unicodedata.normalize("NFKD", name) if not unicodedata.combining(c))
     return "_".join(re.findall(r"[\w.-]+", "".join(letters), re.ASCII)) or "unnamed"
 
@@ -39,10 +39,10 @@ def _numbers(name: str, values: NDArray[Any]) -> _Column:
 
 def _labels(name: str, latex: Iterable[str]) -> list[_Column]:
     """A place on an axis for each label, and the label as one word of LaTeX."""
-    cells = [f"{{{label.replace(' ', '~')}}}" for label in latex]
-    places = {cell: str(place) for place, cell in enumerate(dict.fromkeys(cells))}
+    entries = [f"{{{label.replace(' ', '~')}}}" for label in latex]
+    places = {entry: str(place) for place, entry in enumerate(dict.fromkeys(entries))}
     name = _column_name(name)
-    return [(f"{name}_index", [places[cell] for cell in cells]), (name, cells)]
+    return [(f"{name}_index", [places[entry] for entry in entries]), (name, entries)]
 
 
 def _described(result: xr.Dataset, variable: str) -> str:
@@ -53,10 +53,10 @@ def _described(result: xr.Dataset, variable: str) -> str:
 def _lines(columns: Sequence[_Column], curve_rows: int) -> list[str]:
     """After each curve an empty line, at which pgfplots lifts the pen or ends a mesh's row."""
     lines = [" ".join(name for name, _ in columns)]
-    for number, cells in enumerate(zip(*(cells for _, cells in columns), strict=True)):
+    for number, entries in enumerate(zip(*(entries for _, entries in columns), strict=True)):
         if number and number % curve_rows == 0:
             lines.append("")
-        lines.append(" ".join(cells))
+        lines.append(" ".join(entries))
     return lines
 
 

@@ -45,7 +45,7 @@ def write_result(path: Path, dataset: xr.Dataset, sums: NamedSums) -> None:
 
 
 def _seal_is_broken(path: Path) -> bool:
-    """An older file has no seal, so none that is broken."""
+    """Whether the file has a seal that does not match. An older file has no seal."""
     sealed_bytes, digest = max(0, path.stat().st_size - _SEAL_BYTES), hashlib.sha256()
     with path.open("rb") as file:
         for start in range(0, sealed_bytes, _READ_BYTES):
@@ -73,7 +73,7 @@ def open_result(path: str | os.PathLike[str]) -> xr.Dataset:
 
 
 def open_sums(path: Path) -> NamedSums | None:
-    """Those behind a result that has opened. An older file has none, nor has an edited copy."""
+    """The sums behind a result that has opened. An older file or an edited copy has none."""
     try:
         sums = xr.load_dataset(path, engine="h5netcdf", group=_SUMS_GROUP)["sums"]
     except (OSError, KeyError):

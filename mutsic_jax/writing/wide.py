@@ -24,7 +24,7 @@ FORMAT_VERSION = 1
 
 
 def is_text(array: xr.DataArray) -> bool:
-    """Whether it holds labels and not numbers."""
+    """Whether an array holds labels and not numbers."""
     return array.dtype.kind not in "iuf"
 
 
@@ -50,7 +50,7 @@ def spread(result: xr.Dataset, name: str, dimensions: Sequence[str]) -> NDArray[
 
 
 def interval_of(result: xr.Dataset, variable: str) -> str | None:
-    """The name of a statistic's 95 % half-width, if the result has one."""
+    """The name of a statistic's 95 % confidence half-width, if the result has one."""
     return INTERVALS[variable] if INTERVALS.get(variable) in result else None
 
 
@@ -92,7 +92,7 @@ def told_apart(
 
 
 def scheme_labels(result: xr.Dataset) -> list[str]:
-    """As LaTeX, and as the plots' legends call them."""
+    """The schemes' labels in the plots' legends, as LaTeX."""
     names = schemes_of(result)
     looks = (scheme_named(name).look if name in SCHEME_NAMES else None for name in names)
     labels = (look.label if look else name for name, look in zip(names, looks, strict=True))

@@ -42,7 +42,7 @@ def test_the_winner_is_the_point_that_the_row_was_made_for(case, mode, names):
 def test_each_point_is_told_once(mutsic):
     cell = DATA.parents[1] / "examples/cell.csv"
     assert mutsic("explain", cell, "--row", 7).out.count("w_3") == 1
-    # With little to ask of the CU, the corner of P1's and P2's limits is legal without SIC too.
+    # With little to ask of the CU, the corner of P1's and P2's limits is feasible without SIC too.
     result = explain(cell, Scenario(cu_rate_min_mbps=0.01), row=7)
     corners = [c for c in result.options["no_sic"].candidates if c.p1_w == c.p2_w]
     assert [c.clipped for c in corners] == [False, True]

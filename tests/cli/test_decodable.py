@@ -36,7 +36,7 @@ def test_the_monte_carlo_agrees_with_an_independent_one():
     assert {"FD-Decodable", "HD-SIC"} < {text.get_text() for text in figure.legends[0].get_texts()}
 
 
-def test_a_link_that_cannot_meet_its_least_rates_is_not_matched(mutsic):
+def test_a_link_that_cannot_meet_its_minimum_rates_is_not_matched(mutsic):
     flags = "allocate", DATA / "cell.csv", "--schemes", "fd_nosic"
     free = mutsic.json(*flags)["schemes"]["fd_nosic"]
     held = mutsic.json(*flags, "--d2d-rate-min-mbps", 3)["schemes"]["fd_nosic"]

@@ -233,7 +233,7 @@ def test_a_column_with_one_power_limit_is_not_taken_for_the_cus(mutsic, tmp_path
     assert "each of p1_max_mw, p2_max_mw, pu_max_mw" in mutsic("allocate", "c.csv").err
 
 
-def test_a_slip_in_the_one_power_limit_is_told_once():
+def test_a_unit_mistake_in_the_one_power_limit_is_told_once():
     with warnings.catch_warnings(record=True) as told:
         warnings.simplefilter("always")
         simulate(Scenario(p_max_dbm=60, noise_dbm=-90), 1)

@@ -19,7 +19,7 @@ def estimate(value, realizations):
 
 # The gap allowed is 0.5 + 3 sqrt(1 + 1000 / n): 10.45 at 100, 4.74 at 1,000 and 3.57 at 20,000.
 @pytest.mark.parametrize(
-    ("realizations", "exact_gap", "gap_with_slips", "differs", "verdict"),
+    ("realizations", "exact_gap", "errors_gap", "differs", "verdict"),
     [
         (1000, 4.7, 20, False, "agrees"),
         (1000, -4.8, 4.7, True, "explained"),
@@ -33,8 +33,8 @@ def estimate(value, realizations):
         (2, 50, 50, False, "undecided"),
     ],
 )
-def test_verdicts(realizations, exact_gap, gap_with_slips, differs, verdict):
-    claim = judge(QUOTE, *(estimate(33 + gap, realizations) for gap in (exact_gap, gap_with_slips)))
+def test_verdicts(realizations, exact_gap, errors_gap, differs, verdict):
+    claim = judge(QUOTE, *(estimate(33 + gap, realizations) for gap in (exact_gap, errors_gap)))
     assert (claim.differs, claim.verdict) == (differs, verdict)
     assert claim.spread_at_1000 == pytest.approx(1, rel=1e-9)
 

@@ -1,4 +1,4 @@
-"""The slips against a search over every corner of a link's region, in watts and in NumPy."""
+"""The inferred errors against a search over every corner of a link's region, in NumPy."""
 
 import itertools
 
@@ -8,7 +8,7 @@ from scipy.optimize import linear_sum_assignment
 
 from mutsic_jax import Link, Scenario, Study, draw
 from mutsic_jax.monte_carlo.executors import Local
-from mutsic_jax.paper.inferred_errors import WITH_SLIPS, sweep_with_slips
+from mutsic_jax.paper.inferred_errors import WITH_ERRORS, sweep_with_errors
 from tests import oracle
 
 
@@ -36,8 +36,8 @@ def corners(link, way, slacks):
             corner = -(offsets[three, :, None] * adjugate).sum(0)
             corner /= (a * adjugate[0]).sum(-1, keepdims=True)
             terms = normals * corner
-            legal = (terms.sum(-1) + offsets >= -1e-9 * abs(terms).sum(-1)).all(0)
-        found.append(np.where(legal & np.isfinite(corner).all(-1), corner.T, np.nan))
+            feasible = (terms.sum(-1) + offsets >= -1e-9 * abs(terms).sum(-1)).all(0)
+        found.append(np.where(feasible & np.isfinite(corner).all(-1), corner.T, np.nan))
     return np.stack(found, axis=1)
 
 
@@ -89,11 +89,11 @@ def rate_tables(link):
     }
 
 
-def test_the_slips_give_the_best_corners_of_the_exact_runs_cells():
-    # At this rate many CUs fall short, so the second slip is at work.
+def test_the_errors_give_the_best_corners_of_the_exact_runs_realizations():
+    # At this rate many CUs fall short, so the second error is at work.
     scenario, shape = Scenario(eta_db=-130, cu_rate_min_mbps=3), (20, 5, 20)
     study = Study(scenario=scenario, realizations=shape[0], seed=3, keep_totals=True)
-    result = sweep_with_slips(study, Local(None, None), None)
+    result = sweep_with_errors(study, Local(None, None), None)
 
     drawn = draw(scenario, shape[0], seed=3).link
     link = Link(*(np.broadcast_to(f, shape).ravel().astype(float) for f in drawn[:14]))
@@ -107,5 +107,5 @@ def test_the_slips_give_the_best_corners_of_the_exact_runs_cells():
 
 
 @pytest.mark.parametrize("scheme", ["hd_sic", "fd_nosic", "fd_sic"])
-def test_no_command_takes_a_scheme_with_slips(mutsic, scheme):
-    assert "--schemes" in mutsic.refusal("simulate", "--schemes", WITH_SLIPS[scheme].name)
+def test_no_command_takes_a_scheme_with_errors(mutsic, scheme):
+    assert "--schemes" in mutsic.refusal("simulate", "--schemes", WITH_ERRORS[scheme].name)

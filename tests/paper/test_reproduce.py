@@ -13,8 +13,8 @@ from tests.samples import DATA, read_rows
 
 ROOT = Path(__file__).parents[2]
 STUDIES = ("eta", "cu_rate", "distance", "cus", "pairs")
-# From another implementation of the slips, over 20,000 cells: the value, and its spread at 1,000.
-WITH_SLIPS = {
+# From another implementation of the errors, over 20,000 realizations: value, and spread at 1,000.
+WITH_ERRORS = {
     ("fd_sic_gain_pct", -130, 1.5): (34.1, 0.7),
     ("fd_sic_gain_pct", -130, 3): (71.1, 1.6),
     ("fd_nosic_drop_from_1.5_mbps_pct", -130, 3): (39.0, 0.3),
@@ -54,14 +54,14 @@ def test_the_exact_values_and_their_spreads_match_an_independent_run(claims):
         assert claim["differs"] == (claim["verdict"] != "agrees")
 
 
-def test_the_slips_match_an_independent_run(claims):
+def test_the_inferred_errors_match_an_independent_run(claims):
     found = {(c["quantity"], c["eta_db"], c["cu_rate_min_mbps"]): c for c in claims}
-    for key, (value, spread) in WITH_SLIPS.items():
+    for key, (value, spread) in WITH_ERRORS.items():
         assert abs(found[key]["with_slips"] - value) < 3 * spread, key
         assert 0.6 < found[key]["with_slips_ci95"] / 1.96 / spread < 1.5, key
 
 
-def test_the_slips_leave_hd_nosic_as_it_is(claims):
+def test_the_inferred_errors_leave_hd_nosic_as_it_is(claims):
     untouched = [claim for claim in claims if claim["quantity"].startswith("hd_nosic")]
     assert len(untouched) == 2
     for claim in untouched:

@@ -57,7 +57,7 @@ def test_rates_are_the_exact_optimum(scheme):
 
 
 @pytest.mark.parametrize("scheme", [*SCHEMES, *DECODABLE])
-def test_random_links_get_their_least_rates_and_float32_agrees(scheme):
+def test_random_links_get_their_minimum_rates_and_float32_agrees(scheme):
     for seed in range(20):
         link = hard_links(seed)
         exact = solution(scheme, link).allocation
@@ -119,7 +119,7 @@ def test_a_higher_least_rate_never_gives_more(scheme):
 
 
 @pytest.mark.parametrize("scheme", [*SCHEMES, *DECODABLE])
-def test_least_rates_that_are_just_met_or_tiny_change_nothing(scheme):
+def test_minimum_rates_that_are_just_met_or_tiny_change_nothing(scheme):
     link = hard_links(1)
     one = (np.arange(BATCH) == 0) * 1.0  # or it would be another program
     free = solution(scheme, link._replace(rate_d1_min=one, rate_d2_min=one))
@@ -205,7 +205,7 @@ def test_reverse_mode_passes_through_the_scan():
 
 
 @pytest.mark.parametrize("scheme", [*SCHEMES, *DECODABLE])
-def test_evaluate_agrees_with_every_optimum_and_holds_it_to_its_least_rates(scheme):
+def test_evaluate_agrees_with_every_optimum_and_holds_it_to_its_minimum_rates(scheme):
     link = link_of(ROWS)
     best = solution(scheme, link).allocation
     sic = {"nosic": "none", "sic": "paper", "decodable": "decodable"}[scheme[3:]]
@@ -231,17 +231,17 @@ def test_evaluate_agrees_with_every_optimum_and_holds_it_to_its_least_rates(sche
             assert not short.legal[rate > 0].any()
 
 
-def test_evaluate_makes_the_best_legal_choice_at_any_powers():
+def test_evaluate_makes_the_best_feasible_choice_at_any_powers():
     link, rng = hard_links(2), np.random.default_rng(0)
     link = link._replace(rate_d1_min=link.rate_d1_min / 8, rate_d2_min=link.rate_d2_min / 8)
     powers = np.array(link[9:12]) * 10 ** rng.uniform(-3, 0, (3, BATCH))
     rates = np.array(
         [decodable_oracle.decodable_rates(link, way, *powers) for way in decodable_oracle.WAYS]
     )
-    legal = (rates >= np.array(decodable_oracle.least_rates(link))).all(1)
-    best = np.where(legal, rates[:, :2].sum(1), 0).max(0)
+    feasible = (rates >= np.array(decodable_oracle.least_rates(link))).all(1)
+    best = np.where(feasible, rates[:, :2].sum(1), 0).max(0)
     result = mutsic_jax.evaluate(link, *powers, sic="decodable", tolerance=0)
-    np.testing.assert_array_equal(result.legal, legal.any(0))
-    assert 0.2 < legal.any(0).mean() < 0.8
+    np.testing.assert_array_equal(result.legal, feasible.any(0))
+    assert 0.2 < feasible.any(0).mean() < 0.8
     assert np.abs(np.where(result.legal, result.rate / link.bandwidth, 0) - best).max() < 1e-9
     assert np.min(efficiency("fd_decodable", link) - best) > -1e-9

@@ -34,7 +34,7 @@ def rows_of(table):
 
 @pytest.mark.parametrize("scheme", MODELS)
 @pytest.mark.parametrize("table", TABLES)
-def test_every_optimum_is_legal_and_has_its_rate(scheme, table):
+def test_every_optimum_is_feasible_and_has_its_rate(scheme, table):
     rows = rows_of(table)
     link, feasible = link_of(rows), column(rows, "expected_feasible") > 0
     best, expected = optimum(scheme, link), column(rows, f"expected_{scheme}_bps")
@@ -59,7 +59,7 @@ def test_every_optimum_is_legal_and_has_its_rate(scheme, table):
 
 
 @pytest.mark.parametrize("table", TABLES)
-def test_the_float32_optimum_is_legal_in_float32(table):
+def test_the_float32_optimum_is_feasible_in_float32(table):
     rows = rows_of(table)
     link = each(np.float32, link_of(rows))
     with optimised():  # as the tests of exactness need it, which share this program
@@ -71,57 +71,57 @@ def test_the_float32_optimum_is_legal_in_float32(table):
 
 
 def by_the_oracle(scheme, link, p1, p2, pu1, pu2):
-    """Legality and rate from the stated constraints, with no tolerance."""
+    """Feasibility and rate from the stated constraints, with no tolerance."""
 
-    def stretch(ways, *powers):
-        legal, sinrs = None, None
+    def period(ways, *powers):
+        feasible, sinrs = None, None
         for way in ways:  # a later way takes over wherever its PMCs hold
             cu, *pmcs = (high >= low for high, low in oracle.constraints(link, way, *powers))
             own = np.array(oracle.sinrs(link, way, *powers)[:2])
             holds = np.all(pmcs, axis=0)
-            legal = cu if legal is None else np.where(holds, cu, legal)
+            feasible = cu if feasible is None else np.where(holds, cu, feasible)
             sinrs = own if sinrs is None else np.where(holds, own, sinrs)
-        return legal, link.bandwidth * np.log2(1 + sinrs).sum(0)
+        return feasible, link.bandwidth * np.log2(1 + sinrs).sum(0)
 
     count = 3 if scheme.endswith("_sic") else 1
     if scheme.startswith("fd"):
-        legal, rate = stretch(["no_sic", "m2_first", "m1_first"][:count], p1, p2, pu1)
+        feasible, rate = period(["no_sic", "m2_first", "m1_first"][:count], p1, p2, pu1)
         pu2 = pu1
     else:
-        one = stretch(["slot1", "sic_slot1"][:count], p1, 0 * p2, pu1)
-        two = stretch(["slot2", "sic_slot2"][:count], 0 * p1, p2, pu2)
-        legal, rate = one[0] & two[0], (one[1] + two[1]) / 2
+        one = period(["slot1", "sic_slot1"][:count], p1, 0 * p2, pu1)
+        two = period(["slot2", "sic_slot2"][:count], 0 * p1, p2, pu2)
+        feasible, rate = one[0] & two[0], (one[1] + two[1]) / 2
     within = (p1 <= link.p1_max) & (p2 <= link.p2_max) & (np.maximum(pu1, pu2) <= link.pu_max)
-    return legal & within, rate
+    return feasible & within, rate
 
 
 @pytest.mark.parametrize("scheme", MODELS)
 @pytest.mark.parametrize("impaired", [False, True])
 def test_random_powers_follow_the_oracle_and_never_beat_the_optimum(scheme, impaired):
     link, rng = random_links(0, impaired), np.random.default_rng(0)
-    best, legal_count, sic_count = optimum(scheme, link, "best"), 0, 0
+    best, feasible_count, sic_count = optimum(scheme, link, "best"), 0, 0
     limits = np.array([link.p1_max, link.p2_max, link.pu_max, link.pu_max])
     for spread_db in np.repeat([0.1, 3, 30], 30):
         centre = np.where(np.array(best[4:8]) > 0, best[4:8], limits * 1e-6)
         powers = centre * 10 ** (rng.normal(0, spread_db, limits.shape) / 10)
         ours = rate_powers(scheme, link, *powers)
-        legal, rate = by_the_oracle(scheme, link, *powers)
+        feasible, rate = by_the_oracle(scheme, link, *powers)
         margins = np.array([*ours.violations.values(), *ours.pmc_violations.values()])
         clear = ~((margins > 0) & (margins < 1e-4)).any(0)  # of the tolerance
         assert clear.mean() > 0.95
-        np.testing.assert_array_equal(ours.legal[clear], legal[clear])
+        np.testing.assert_array_equal(ours.legal[clear], feasible[clear])
         np.testing.assert_allclose(ours.rate[clear], rate[clear], rtol=1e-9, atol=1e-6)
         open_pu = rate_powers(scheme, link, *powers[:2])
-        assert open_pu.legal[legal].all()
-        assert ((open_pu.rate - rate) / link.bandwidth)[legal].min(initial=0) > -1e-9
+        assert open_pu.legal[feasible].all()
+        assert ((open_pu.rate - rate) / link.bandwidth)[feasible].min(initial=0) > -1e-9
         for result in (ours, open_pu):
             excess = (result.rate - best.rate) / link.bandwidth
             assert excess[result.legal].max(initial=0) < 1e-4  # what the tolerance is worth
             exact = result.legal & ~np.any([*result.violations.values()], axis=0)
             assert excess[exact & (result.mode == Mode.NO_SIC)].max(initial=0) < 1e-9
-        legal_count += legal.sum()
-        sic_count += (legal & (ours.mode > Mode.NO_SIC)).sum()
-    assert legal_count > 1000
+        feasible_count += feasible.sum()
+        sic_count += (feasible & (ours.mode > Mode.NO_SIC)).sum()
+    assert feasible_count > 1000
     assert (sic_count > 200) == scheme.endswith("_sic")
 
 
@@ -166,7 +166,7 @@ def test_a_thousandth_past_a_pmc_cancels_nothing(pmc, gain):
 
 
 @pytest.mark.parametrize("bad", [-1e-12, np.nan, np.inf])
-def test_what_is_no_power_is_illegal(bad):
+def test_what_is_no_power_is_infeasible(bad):
     link = random_links(0)._replace(cu_rate_min=np.zeros(BATCH))
     for which in range(3):
         powers = np.full((3, BATCH), 1e-4)

@@ -47,7 +47,7 @@ def test_rates_are_the_rational_optimum(scheme, table, dtype, tolerance):
 
 @pytest.mark.parametrize("scheme", SCHEMES)
 @pytest.mark.parametrize("impaired", [False, True])
-def test_random_links_are_legal_and_float32_agrees(scheme, impaired):
+def test_random_links_are_feasible_and_float32_agrees(scheme, impaired):
     for seed in range(40):
         link = random_links(seed, impaired)
         exact = getattr(mutsic_jax, scheme)(link)
@@ -68,7 +68,7 @@ def test_slsqp_finds_the_same_optimum(scheme, impaired):
 
 @pytest.mark.parametrize(("way", "impaired"), [("no_sic", False), ("sic", False), ("sic", True)])
 def test_no_point_of_a_dense_boundary_scan_is_better(way, impaired):
-    """Bisects 300 rays of each link for the last legal point, from the stated constraints alone."""
+    """Bisects 300 rays of each link for the last feasible point, by the stated constraints."""
     link = random_links(2, impaired)
     result = (mutsic_jax.fd_nosic if way == "no_sic" else mutsic_jax.fd_sic)(link)
     own = np.maximum(result.p2, 1e-30) / np.maximum(result.p1, 1e-30)
@@ -91,11 +91,11 @@ def test_no_point_of_a_dense_boundary_scan_is_better(way, impaired):
             fits = least_pu(np.exp(middle)) <= link.pu_max
             low, high = np.where(fits, middle, low), np.where(fits, high, middle)
         powers = np.exp(low), slope * np.exp(low), least_pu(np.exp(low))
-        legal = np.all(
+        feasible = np.all(
             [a >= b * (1 - 1e-12) for a, b in oracle.constraints(link, order, *powers)], axis=0
         )
         efficiency = np.log2(1 + np.array(oracle.sinrs(link, order, *powers)[:2])).sum(0)
-        found = np.where(legal & (powers[2] <= link.pu_max), efficiency, 0)
+        found = np.where(feasible & (powers[2] <= link.pu_max), efficiency, 0)
         best = np.maximum(best, found.max(0))
     assert (best > 0).sum() > BATCH / 4
     assert way == "no_sic" or np.asarray(result.uses_sic)[best > 0].all()
