@@ -28,10 +28,10 @@ from mutsic_jax.problem.choices import (
 )
 from mutsic_jax.problem.policy import SchemeChoices, optimum_name
 from mutsic_jax.reading.answers import AnswerSource, read_answers
+from mutsic_jax.reading.checks.complete_link import build_link
 from mutsic_jax.reading.links import Nodes, Source, read_cell
-from mutsic_jax.reading.naming import Naming, Rename
 from mutsic_jax.reading.positions import read_positions
-from mutsic_jax.reading.quantities import build_link
+from mutsic_jax.reading.schema.renaming import Naming, Rename
 from mutsic_jax.settings.scenario import Scenario
 from mutsic_jax.settings.study import Schemes, Seeded
 from mutsic_jax.settings.unit_mistakes import warn_of_unit_mistakes

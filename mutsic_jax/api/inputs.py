@@ -7,7 +7,7 @@ from typing import Any
 from mutsic_jax.api.no_effect import warn_of_no_effect, warn_of_other_models_settings
 from mutsic_jax.cell.given import Cell
 from mutsic_jax.channel.drawn import DrawnCells
-from mutsic_jax.reading.links import is_table
+from mutsic_jax.reading.formats.sources import is_table
 from mutsic_jax.settings.channel import LayoutSettings, PropagationSettings
 from mutsic_jax.settings.radio import NOISE_SETTINGS
 from mutsic_jax.settings.scenario import Scenario

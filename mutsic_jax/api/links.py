@@ -36,7 +36,7 @@ from mutsic_jax.problem.choices import (
 )
 from mutsic_jax.problem.policy import SchemeChoices
 from mutsic_jax.reading.links import Links, Nodes, Source, read_links
-from mutsic_jax.reading.naming import Naming, Rename
+from mutsic_jax.reading.schema.renaming import Naming, Rename
 from mutsic_jax.settings.scenario import Scenario
 from mutsic_jax.settings.study import Schemes
 from mutsic_jax.xla.devices import side_by_side

@@ -16,8 +16,8 @@ from mutsic_jax.errors import InputError, InputWarning
 from mutsic_jax.problem.allocation import MODE_LABELS
 from mutsic_jax.problem.choices import MAX_LINKS, LinkRules
 from mutsic_jax.problem.link import LINK_FIELDS
-from mutsic_jax.reading.quantities import DRAWN_MARK
-from mutsic_jax.reading.rows import MAX_FILE_BYTES
+from mutsic_jax.reading.formats.files import MAX_FILE_BYTES
+from mutsic_jax.reading.schema.quantities import DRAWN_MARK
 from mutsic_jax.settings.scenario import Scenario
 from mutsic_jax.writing.arrays import write_arrays
 from mutsic_jax.writing.csv_writer import Columns, write_csv

@@ -16,7 +16,7 @@ from mutsic_jax.common.atomic import atomic_write
 from mutsic_jax.errors import InputError
 from mutsic_jax.monte_carlo.accumulator import NamedSums
 from mutsic_jax.monte_carlo.dataset import FORMAT_VERSION
-from mutsic_jax.reading.rows import check_file
+from mutsic_jax.reading.formats.files import check_file
 
 _SUMS_GROUP = "resume"
 _SEAL_MARK = b"mutsic_jax sha256:"

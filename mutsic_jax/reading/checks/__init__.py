@@ -1,0 +1,1 @@
+"""Step 3: refuses impossible values, warns of unlikely ones, and completes the result."""

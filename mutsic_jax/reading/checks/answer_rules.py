@@ -1,0 +1,55 @@
+"""Refuses answers that are no allocation: an absent link, a shared CU, or a missing power."""
+
+import numpy as np
+
+from mutsic_jax.analysis.score import Answers
+from mutsic_jax.cell.given import Cell
+from mutsic_jax.errors import InputError
+from mutsic_jax.matching.munkres import UNSERVED
+from mutsic_jax.matching.rules import first_shared_cu
+from mutsic_jax.power.evaluation import Powers
+from mutsic_jax.problem.choices import Duplex, Traffic
+from mutsic_jax.reading.formats.contents import warn
+from mutsic_jax.reading.schema.answer_rows import AnswerRows
+
+
+def _powers(rows: AnswerRows, two_slots: bool) -> Powers:
+    table, served = rows.table, rows.cu != UNSERVED
+    watts = {quantity: np.where(served, values, 0.0) for quantity, values in rows.powers_w.items()}
+    for quantity, values in watts.items():
+        if (bad := np.isnan(values)).any():
+            name = f"{quantity}{table.columns[quantity].unit}"
+            raise InputError(f"{table.where(int(bad.argmax()))}: {name} has no value")
+    if watts.keys() - {"p1", "p2"} not in (set(), {"pu"}, {"pu_slot1", "pu_slot2"}):
+        problem = "give the CU's power as pu, or as both pu_slot1 and pu_slot2"
+        raise InputError(f"{table.source}: {problem}")
+    slots = [watts.get(slot, watts.get("pu")) for slot in ("pu_slot1", "pu_slot2")]
+    if not two_slots and np.any(differ := slots[0] != slots[1]):
+        problem = "the CU's power differs between the slots, which needs two-way half duplex"
+        raise InputError(f"{table.where(int(np.argmax(differ)))}: {problem}")
+    return Powers(watts["p1"], watts.get("p2", np.zeros(served.shape)), *slots)
+
+
+def checked_answers(rows: AnswerRows, cell: Cell, duplex: Duplex, traffic: Traffic) -> Answers:
+    """Each pair's CU and powers over [D, N]. A pair with no row is unserved."""
+    table, pair, cu, realization, _, row_at = rows
+    if cell.listed is not None and (bad := (cu >= 0) & ~cell.listed[pair, cu, realization]).any():
+        row = int(bad.argmax())
+        link = f"{rows.whose(row, cell)} with CU {cell.cus[cu[row]]}"
+        raise InputError(f"{table.where(row)}: the cells have no link of {link}")
+    chosen = np.append(cu, UNSERVED).astype(np.int32)[row_at]
+    if shared := first_shared_cu(chosen):
+        one, other = (int(row_at[sharer, shared[2]]) for sharer in shared[:2])
+        raise InputError(
+            f"{table.where(max(one, other))}: CU {cell.cus[cu[one]]} is given to both "
+            f"pair {cell.pairs[pair[one]]} and {rows.whose(other, cell)}"
+        )
+    powers = _powers(rows, duplex == "half" and traffic != "one_way")
+    if traffic == "one_way" and powers.p2.any():
+        warn(table.source, "p2 has no effect, since d2 does not send in one_way traffic")
+    count = row_at.shape[1]
+    if unanswered := count - len(np.unique(realization)):
+        problem = f"{unanswered:,} of {count:,} realizations have no answer, and earn nothing"
+        warn(table.source, problem)
+    placed = (power if power is None else np.append(power, 0)[row_at] for power in powers)
+    return Answers(chosen, Powers._make(placed))

@@ -1,0 +1,100 @@
+"""What every format hands to the later steps, which cannot tell a file from a Python object."""
+
+import warnings
+from collections.abc import Callable, Collection, Iterable, Mapping, Sequence
+from typing import Any, NamedTuple, Protocol
+
+import numpy as np
+from numpy.typing import NDArray
+
+from mutsic_jax.errors import InputError, InputWarning
+
+TEXT = "text"  # stands in place of a unit, for labels
+
+
+def warn(where: str, problem: str) -> None:
+    """Issues an `InputWarning` that opens with the place in the input."""
+    warnings.warn(f"{where}: {problem}", InputWarning, stacklevel=2)
+
+
+class Name(NamedTuple):
+    """A name to be read: its place among the input's, its spelling there, and its unit suffix."""
+
+    position: int
+    written: str
+    unit: str
+
+
+class Selector(Protocol):
+    """Tells a format which names to read, so that it never parses or loads the others.
+
+    Attributes:
+        required: The quantities that the input must give.
+        empty: For each quantity that may have an empty entry, the value of one. Text stays empty.
+    """
+
+    required: Collection[str]
+    empty: Mapping[str, float]
+
+    def count(self, names: Iterable[str]) -> int:
+        """How many of the names are known, which tells a table's header from its other rows."""
+
+    def select(self, source: str, names: Sequence[str], structs: bool = False) -> dict[str, Name]:
+        """The name to read for each quantity. With `structs`, a dot marks a struct's field."""
+
+
+class Column(NamedTuple):
+    """The values under one name, as they were written.
+
+    Attributes:
+        name: As the input spells it.
+        unit: The name's unit suffix, or None for a field of a `Link`, whose unit is fixed.
+        where: Words that name the input and the column, and the entry at a flat index if given.
+    """
+
+    values: NDArray[np.float64]
+    name: str
+    unit: str | None
+    where: Callable[[int | None], str]
+
+    def refuse(self, bad: Any, problem: str) -> None:
+        """Raises at the first entry that is `bad`, if any is."""
+        if np.any(bad):
+            index = int(np.argmax(bad))
+            raise InputError(f"{self.where(index)}: {self.values.flat[index]:g} {problem}")
+
+
+class Labels(NamedTuple):
+    """A text column: its distinct labels, and each row's index among them."""
+
+    names: Sequence[str]
+    codes: NDArray[np.intp]
+
+    def of(self, row: int) -> str:
+        """The label of one row."""
+        return self.names[self.codes[row]]
+
+
+class Arrays(NamedTuple):
+    """Arrays of any shape, by quantity, with the words that name their `source` in a message."""
+
+    source: str
+    columns: dict[str, Column]
+
+
+class Table(NamedTuple):
+    """Columns of numbers and of labels, by quantity, all with the same rows.
+
+    Attributes:
+        source, where: Words that name the input, and one of its rows.
+        lines: The number under which the user finds each row.
+        line_word, column_word: What the format calls a line and a column.
+    """
+
+    source: str
+    columns: dict[str, Column]
+    labels: dict[str, Labels]
+    lines: NDArray[np.int64]
+    where: Callable[[int], str]
+    line_word: str = "line"
+    column_word: str = "column"

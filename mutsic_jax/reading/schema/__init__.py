@@ -1,0 +1,1 @@
+"""Step 2: from names, units and axes to quantities over pairs, CUs and realizations."""

@@ -1,0 +1,95 @@
+"""Quantities arranged over pairs, CUs and realizations, and how a table's rows become that."""
+
+import math
+from collections.abc import Mapping, Sequence
+from typing import Any, NamedTuple
+
+import numpy as np
+from numpy.typing import NDArray
+
+from mutsic_jax.cell.given import Cell
+from mutsic_jax.errors import InputError
+from mutsic_jax.problem.axes import Reading
+from mutsic_jax.problem.choices import MAX_LINKS, MAX_TERMINALS
+from mutsic_jax.problem.link import Link
+from mutsic_jax.reading.formats.contents import Table
+from mutsic_jax.reading.schema.quantities import Quantities
+from mutsic_jax.reading.schema.recogniser import CELL_LABELS
+
+
+class Arrangement(NamedTuple):
+    """Values that broadcast together: over [D, K, N] for a cell, or in any shape for mere links.
+
+    Attributes:
+        pairs, cus, realizations, listed, reading: As in `Cell`.
+        assumptions: What had to be assumed about the axes, in the words of a warning.
+    """
+
+    values: Mapping[str, NDArray[np.float64]]
+    pairs: Sequence[str] = ()
+    cus: Sequence[str] = ()
+    realizations: Sequence[str] | None = None
+    listed: NDArray[np.bool_] | None = None
+    reading: Reading | None = None
+    assumptions: Sequence[str] = ()
+
+    def cell(self, link: Link) -> Cell:
+        """The cell with these labels, given the link that was built from the values."""
+        labels = self.pairs, self.cus, self.realizations
+        return Cell(link, *labels, listed=self.listed, reading=self.reading)
+
+
+def numbered(
+    pairs: int, cus: int, realizations: int | None = None
+) -> tuple[list[str], list[str], list[str] | None]:
+    """Indices as the labels of the pairs, the CUs and any realizations."""
+    pair, cu, realization = (list(map(str, range(n or 0))) for n in (pairs, cus, realizations))
+    return pair, cu, realization or None
+
+
+def check_size(source: str, pairs: int, cus: int, realizations: int = 1) -> None:
+    """Refuses a cell or a batch that is past a limit."""
+    for count, what in ((pairs, "pairs"), (cus, "CUs")):
+        if not 1 <= count <= MAX_TERMINALS:
+            raise InputError(
+                f"{source}: has {count:,} {what}; it needs from 1 to {MAX_TERMINALS:,}"
+            )
+    if pairs * cus * realizations > MAX_LINKS:
+        raise InputError(
+            f"{source}: {realizations:,} realizations of {pairs:,} pairs and {cus:,} CUs pass the "
+            f"limit of {MAX_LINKS:,} links"
+        )
+
+
+def first_rows(
+    places: tuple[NDArray[Any], ...], shape: tuple[int, ...]
+) -> tuple[NDArray[np.int32], int | None]:
+    """The first row at each place of an array, and the first row that repeats a place, if any.
+
+    A place without a row gets the number of rows.
+    """
+    flat = np.ravel_multi_index(places, shape)
+    rows = np.arange(len(flat), dtype=np.int32)
+    row_at = np.full(math.prod(shape), len(flat), np.int32)
+    np.minimum.at(row_at, flat, rows)
+    repeats = row_at[flat] != rows
+    return row_at.reshape(shape), int(repeats.argmax()) if repeats.any() else None
+
+
+def arrange_rows(table: Table, quantities: Quantities) -> Arrangement:
+    """A table's rows as a cell or a batch, each at the place that its labels give."""
+    axes = {name: table.labels[name] for name in CELL_LABELS if name in table.labels}
+    shape = tuple(len(labels.names) for labels in axes.values())
+    check_size(table.source, *shape)
+    places = tuple(labels.codes for labels in axes.values())
+    row_at, repeat = first_rows(places, shape)
+    if repeat is not None:
+        line = table.lines[row_at[tuple(codes[repeat] for codes in places)]]
+        key = ", ".join(f"{name} {labels.of(repeat)}" for name, labels in axes.items())
+        raise InputError(f"{table.where(repeat)}: is a duplicate of line {line} ({key})")
+    listed = np.atleast_3d(row_at < len(table.lines))
+    # An absent link borrows the first row's numbers, so that all are valid. It is masked later.
+    row_at = np.where(listed, np.atleast_3d(row_at), 0)
+    values = {quantity: column[row_at] for quantity, column in quantities.values.items()}
+    realizations = axes["realization"].names if "realization" in axes else None
+    return Arrangement(values, axes["pair"].names, axes["cu"].names, realizations, listed)

@@ -1,0 +1,102 @@
+"""The quantities that an input of gains may hold, and their conversion to the package's units."""
+
+from collections.abc import Mapping
+from typing import NamedTuple
+
+import numpy as np
+from numpy.typing import NDArray
+
+from mutsic_jax.problem.fields import LinkField, between
+from mutsic_jax.problem.link import LINK_FIELDS, RETURN_GAINS
+from mutsic_jax.problem.units import DBM_PER_HERTZ, DECIBELS, RATIO
+from mutsic_jax.reading.formats.contents import Arrays, Column, Table, warn
+from mutsic_jax.reading.schema.recogniser import Recogniser, Vocabulary
+from mutsic_jax.reading.schema.renaming import Rename, last_part, squash
+from mutsic_jax.settings.radio import NOISE_SETTINGS, RadioSettings
+
+NODE_GAIN = "gain"  # a matrix of every node to every other
+# By name, without the suffix of a unit.
+QUANTITIES: dict[str, LinkField] = {
+    **{field.stem(name): field for name, field in LINK_FIELDS.items()},
+    **{field.shorthand: field for field in LINK_FIELDS.values() if field.shorthand},
+    "noise_density": LinkField("Instead of the noise power.", DBM_PER_HERTZ, "D or K"),
+    "noise_figure": LinkField(
+        "Added to the noise density.", DECIBELS, "D or K", checks=(between(0, 100, "dB"),)
+    ),
+    NODE_GAIN: LinkField("Instead of the six gains.", RATIO, "DK", senders=("pu_max",)),
+}
+# Marks a file of `draw`. Its gains pass 1 now and then, at a metre or two, with no unit mistake.
+DRAWN_MARK = "drawn_seed"
+LINK_NUMBERS: Vocabulary = {
+    **{name: tuple(field.unit.convert) for name, field in QUANTITIES.items() if name != NODE_GAIN},
+    DRAWN_MARK: ("",),
+}
+GAINS = tuple(field.stem(name) for name, field in LINK_FIELDS.items() if field.flag is None)
+_STEMS = {name: field.stem(name) for name, field in LINK_FIELDS.items()}
+_MAX_LIKELY_ETA = 1e-3  # antenna isolation alone gives about this
+
+
+class Quantities(NamedTuple):
+    """An input's `columns` as they were written, and their `values` in the package's units."""
+
+    source: str
+    columns: Mapping[str, Column]
+    values: Mapping[str, NDArray[np.float64]]
+
+
+def required_gains(settings: RadioSettings) -> list[str]:
+    """The gains that an input must give."""
+    return [name for name in GAINS if settings.traffic == "two_way" or name not in RETURN_GAINS]
+
+
+def settled_quantities(settings: RadioSettings) -> set[str]:
+    """The quantities for which the user gave a setting."""
+    given = settings.model_fields_set
+    settled = {q for q, field in QUANTITIES.items() if field.flag and field.flag.name in given}
+    noise = {"noise", "noise_density", "noise_figure"}
+    return settled | noise if given & NOISE_SETTINGS else settled
+
+
+def gain_names(settings: RadioSettings, rename: Rename, labels: Vocabulary | None) -> Recogniser:
+    """The recogniser of a table of links with these `labels`, or of arrays if they are None."""
+    return Recogniser(
+        {**LINK_NUMBERS, **(labels or {})},
+        [*required_gains(settings), *(name for name in labels or () if name != "realization")],
+        rename,
+        empty={q: field.neutral for q, field in QUANTITIES.items() if not np.isnan(field.neutral)},
+        settled=settled_quantities(settings),
+        advice=" One node x node matrix needs --nodes." * (labels is None),
+    )
+
+
+def quantity_columns(contents: Arrays | Table, settings: RadioSettings) -> dict[str, Column]:
+    """An input's columns by quantity, less an `eta` that is clearly not self-interference.
+
+    A bare `eta` in a workspace is as often an efficiency or a path-loss exponent.
+    """
+    columns = {_STEMS.get(key, key): column for key, column in contents.columns.items()}
+    eta = columns.get("eta")
+    if eta is None or eta.unit or squash(last_part(eta.name)) != "eta":
+        return columns
+    cure = f"if it is something else, add --ignore {eta.name}"
+    if "eta_db" not in settings.model_fields_set:
+        problem = "is above 0 dB; a cancellation of 110 dB is eta_db = -110"
+        eta.refuse(eta.values > 1, f"{problem}; {cure}")
+        if (highest := eta.values.max()) > _MAX_LIKELY_ETA:
+            problem = f"{highest:g} was read as self-interference, and is very high"
+            warn(eta.where(None), f"{problem}; {cure}")
+    elif not ((eta.values >= 0) & (eta.values <= 1)).all():
+        warn(eta.where(None), "is not from 0 to 1, so it was ignored for the setting eta_db")
+        del columns["eta"]
+    return columns
+
+
+@np.errstate(over="ignore", invalid="ignore")
+def convert(source: str, columns: Mapping[str, Column]) -> Quantities:
+    """Columns with their values in the package's units. No value has been checked yet."""
+    values = {
+        q: np.asarray(c.values if c.unit is None else QUANTITIES[q].unit.convert[c.unit](c.values))
+        for q, c in columns.items()
+        if q != DRAWN_MARK
+    }
+    return Quantities(source, columns, values)
