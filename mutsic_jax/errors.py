@@ -1,4 +1,4 @@
-"""What the package raises and warns when the input or the machine is at fault."""
+"""The errors and warnings for bad input or too little memory, and checks that raise them."""
 
 import difflib
 from collections.abc import Iterable, Sequence
@@ -9,7 +9,7 @@ class InputError(ValueError):
 
 
 class SettingError(InputError):
-    """A bad value of one named setting, which each front end spells in its own way."""
+    """A bad value of one named setting, which the command line reports under its flag."""
 
     def __init__(self, name: str, problem: str) -> None:
         super().__init__(name, problem)
@@ -24,17 +24,17 @@ class DeviceMemoryError(MemoryError):
 
 
 class InputWarning(UserWarning):
-    """Input that is legal but probably not what was meant."""
+    """A warning of input that is valid but probably not what was meant, such as a unit mistake."""
 
 
 def require_one_of(name: str, value: object, choices: Sequence[str]) -> None:
-    """Refuses a value that is not among the choices."""
+    """Raises `SettingError` if a setting's value is not among the choices."""
     if value not in choices:
         raise SettingError(name, f"must be one of {', '.join(choices)}, not {value!r}")
 
 
 def require_count(name: str, value: int | None, most: int) -> None:
-    """Refuses a count that is given, and is not a whole number from 1 to `most`."""
+    """Raises `SettingError` unless a count is None or a whole number from 1 to `most`."""
     if value is not None and not (1 <= value <= most and value == int(value)):
         raise SettingError(name, f"must be from 1 to {most:,}, not {value}")
 

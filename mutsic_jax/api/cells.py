@@ -1,4 +1,4 @@
-"""Working on given cells. Everything here computes in float64 and returns NumPy."""
+"""`allocate` and `score`, which take a given cell. They compute in float64 and return NumPy."""
 
 import os
 from collections.abc import Sequence
@@ -54,14 +54,15 @@ def allocate(
     """Matches a cell's pairs to its CUs, and finds the powers of the chosen links.
 
     Args:
-        cell: What `solve` takes. A `Link` must broadcast to [D, K] or [R, D, K], and in it a
-            vector of a pair's own gains or limits counts as [D, 1].
+        cell: A table or array file, a mapping of arrays, a `Link`, `Gains`, or the result of
+            `draw`. A `Link` must broadcast to [D, K] or [R, D, K], and in it a vector of a pair's
+            own gains or limits counts as [D, 1].
         scenario: As for `solve`. It also gives the assignment rule, and for positions the channel
             model.
         positions: A table of positions, instead of `cell`.
         schemes, rename, ignore, axes, nodes, encoding: As for `solve`.
-        seed: Of shadowing and fading over positions, and of a random assignment. Drawn cells use
-            their own unless this is another than 0.
+        seed: The seed of shadowing and fading over positions, and of a random assignment. If it is
+            0, the result of `draw` uses its own seed.
         keep_tables: Whether to keep the rate of every link, as each pairing's `rate_table_bps`.
     """
     choice = Seeded(schemes=schemes, seed=seed)
@@ -111,17 +112,19 @@ def score(
     nodes: Nodes = None,
     encoding: str | None = None,
 ) -> Score:
-    """Grades a pairing and powers that were made anywhere. An illegal pair earns nothing.
+    """Compares a pairing and powers that you computed elsewhere with the optimum.
+
+    A pair whose powers are infeasible counts with a rate of zero.
 
     Args:
-        cells: What `allocate` takes.
+        cells: The gains, in any form that `allocate` takes.
         answers: A table, an array file, a mapping or a DataFrame with `cu`, `p1_w`, `p2_w` and
-            perhaps `pu_w`. Either each row also has its `pair`, and in a batch its `realization`,
-            or the arrays have shape [D] or [R, D]. A `cu` is a label, or -1 or empty for none;
-            `cu_index` counts from 0 instead.
+            optionally `pu_w`. Either each row also has its `pair`, and in a batch its
+            `realization`, or the arrays have shape [D] or [R, D]. A `cu` is a label, or -1 or
+            empty for none; `cu_index` counts from 0 instead.
         scenario, rename, ignore, axes, nodes, encoding: As for `solve`.
         duplex, sic: As for `evaluate`. They also name the optimum.
-        rename_answers: From the answers' names to the package's. `ignore` covers them too.
+        rename_answers: Like `rename`, for the answers. `ignore` applies to them too.
 
     Example:
         >>> from mutsic_jax import draw
@@ -140,5 +143,5 @@ def score(
     warn_of_unused_channel(scenario, cells, cell)
     warn_of_unused_encoding(encoding, cells, answers, nodes)
     if scenario.assignment != "optimal":
-        warn_of_no_effect(changed(scenario, cells, ["assignment"]), "the optimum is the yardstick")
+        warn_of_no_effect(changed(scenario, cells, ["assignment"]), "the gap is to the optimum")
     return score_answers(cell, checked, scenario, duplex, sic)

@@ -1,4 +1,4 @@
-"""The Monte Carlo's cells, for the user's own code."""
+"""`draw`, which gives the Monte Carlo's realizations to the user's own code."""
 
 import os
 from collections.abc import Iterator, Sequence
@@ -31,13 +31,13 @@ def draw(
     precision: Precision = "mixed",
     sampler: Sampler | None = None,
 ) -> DrawnCells:
-    """The very cells that `simulate` sees with these arguments.
+    """Draws the same realizations of positions and gains as `simulate` with these arguments.
 
     `allocate`, `solve` and `score` take the result, and `export` writes it to a file.
 
     Args:
         scenario, realizations, seed, precision, sampler: As for `simulate`.
-        start: The first realization, so that a large set can be drawn in parts.
+        start: The index of the first realization, so that a large set can be drawn in parts.
 
     Example:
         >>> draw(realizations=10).link.h_d1_u.shape
@@ -48,7 +48,7 @@ def draw(
     most = MAX_LINKS // (study.scenario.pairs * study.scenario.cus)
     if asked.realizations > most:
         raise SettingError(
-            "realizations", f"at most {most:,} of these cells come at once; go on with start"
+            "realizations", f"at most {most:,} of this size fit in one call; go on with start"
         )
     warn_of_unit_mistakes(study.scenario)
     sampler = prepared_sampler(sampler, study)
@@ -70,7 +70,7 @@ def draw_to_file(
     schemes: Sequence[SchemeName],
     progress: Progress | None,
 ) -> None:
-    """Writes cells, labelled with each scheme's answer, in little memory however many they are."""
+    """Writes realizations and each scheme's allocation, a block at a time to bound the memory."""
     out = Path(out)
     check_output(out, CELL_SUFFIXES)
     if schemes and out.suffix.lower() == ".csv":

@@ -1,4 +1,4 @@
-"""What a sweep finds at its output: its own result, or the start of it."""
+"""Recognises a result that a sweep's output file already holds, to reuse or extend it."""
 
 import warnings
 from contextlib import suppress
@@ -25,7 +25,7 @@ def _refusal(path: Path, problem: str) -> InputError:
 
 
 class EarlierResult(NamedTuple):
-    """A stored result of the study that is asked for, perhaps with another count."""
+    """A stored result of the requested study, perhaps with another number of realizations."""
 
     path: Path
     dataset: xr.Dataset
@@ -33,7 +33,7 @@ class EarlierResult(NamedTuple):
 
     @classmethod
     def at(cls, path: Path, study: Study, identity: Identity) -> "EarlierResult | None":
-        """None if the path holds nothing, or anything else."""
+        """The study's result at this path, or None if the path holds nothing or something else."""
         with suppress(InputError):
             dataset = open_result(path)
             if identity.made(dataset.attrs) and same_study(study, dataset.attrs["study"]):
@@ -42,7 +42,7 @@ class EarlierResult(NamedTuple):
 
     @classmethod
     def required_at(cls, path: Path, study: Study, identity: Identity) -> "EarlierResult":
-        """Refuses a file that the study's result would not contain."""
+        """The study's result at this path. Refuses a file whose replacement would lose data."""
         earlier = cls.at(path, study, identity)
         if earlier is None:
             raise _refusal(path, "exists and is not this study's result")
@@ -56,16 +56,16 @@ class EarlierResult(NamedTuple):
 
     @property
     def realizations(self) -> int:
-        """How many it holds."""
+        """The number of realizations in the stored result."""
         return int(self.dataset.attrs["realizations"])
 
     @property
     def is_finished(self) -> bool:
-        """Whether it has just as many as are asked for."""
+        """Whether the stored result has exactly the requested number of realizations."""
         return self.realizations == self.asked.realizations
 
     def accumulator(self) -> Accumulator:
-        """The asked study's, with this result's work in it."""
+        """An accumulator for the requested study that holds the stored sums and samples."""
         accumulator, attrs = new_accumulator(self.asked), self.dataset.attrs
         sums = open_sums(self.path)
         if sums is None:

@@ -1,4 +1,4 @@
-"""Copies results, or drawn cells, to files that other tools read."""
+"""`export`, which writes results or drawn realizations to files that other programs read."""
 
 import os
 from pathlib import Path
@@ -21,14 +21,14 @@ def export(
     *,
     variable: StatisticName | None = None,
 ) -> None:
-    """Writes a file of the kind that the name's ending says.
+    """Writes a result as CSV, MATLAB, LaTeX or pgfplots, as the path's extension says.
 
     Args:
         dataset: The result of `sweep`, whole or cut with `.sel()`, or that of `simulate`. Or the
             result of `draw`, for .csv, .mat or .npz.
         path: A .csv has a row for each scheme and point, and a .mat has every array. A .tex is a
             LaTeX table of one statistic, and a .dat is the same for pgfplots.
-        variable: The statistic of a .tex or .dat; by default the throughput.
+        variable: The statistic of a .tex or .dat; by default `throughput_mbps`.
     """
     path = Path(path)
     if not isinstance(dataset, xr.Dataset | Simulation | DrawnCells):

@@ -1,4 +1,4 @@
-"""Settles which settings hold for an input, and says when one that was given does not."""
+"""Decides which settings apply to an input, and warns of those that were given but do not."""
 
 from collections.abc import Iterable
 from pathlib import Path
@@ -16,13 +16,13 @@ from mutsic_jax.settings.unit_mistakes import warn_of_unit_mistakes
 
 
 def changed(scenario: Scenario, source: Any, names: Iterable[str]) -> list[str]:
-    """Those of the settings that are not the default, or for drawn cells not their own."""
+    """The named settings that differ from the defaults, or from those of a result of `draw`."""
     own = source.scenario if isinstance(source, DrawnCells) else Scenario()
     return [name for name in names if getattr(scenario, name) != getattr(own, name)]
 
 
 def _unused_layout(scenario: Scenario, source: Any, cell: Cell | None) -> list[str]:
-    """A number of pairs or CUs counts as used if the cell has that many."""
+    """The layout settings that have no effect. A count is exempt if the cell has that many."""
     sizes = {} if cell is None else {"pairs": len(cell.pairs), "cus": len(cell.cus)}
     named = (name for name in sizes if name in scenario.model_fields_set)
     return [
@@ -32,7 +32,7 @@ def _unused_layout(scenario: Scenario, source: Any, cell: Cell | None) -> list[s
 
 
 def warn_of_unused_channel(scenario: Scenario, source: Any, cell: Cell | None = None) -> None:
-    """Warns of settings that would have shaped gains which are in fact given."""
+    """Warns of channel and layout settings, which have no effect when the gains are given."""
     propagation = changed(scenario, source, PropagationSettings.model_fields)
     warn_of_no_effect(
         [*propagation, *_unused_layout(scenario, source, cell)], "the gains are given"
@@ -46,14 +46,14 @@ def warn_of_unused_by_positions(scenario: Scenario, cell: Cell) -> None:
 
 
 def warn_of_unused_encoding(encoding: str | None, *sources: Any) -> None:
-    """Warns if none of the inputs is text."""
+    """Warns if an encoding is given but none of the inputs is a text file."""
     has_text = any(is_table(s) and Path(s).suffix.lower() != ".xlsx" for s in sources)
     if encoding is not None and not has_text:
         warn_of_no_effect(["encoding"], "no text table is read")
 
 
 def scenario_for(source: Any, scenario: Scenario | None, choice: Schemes) -> Scenario:
-    """Drawn cells bring their own scenario, in which the settings that are given take over."""
+    """The scenario for an input. A result of `draw` has its own, which given settings override."""
     if scenario is not None:
         choice.check_cancellers(scenario.cancellers)
     if not isinstance(source, DrawnCells):
@@ -65,6 +65,6 @@ def scenario_for(source: Any, scenario: Scenario | None, choice: Schemes) -> Sce
             replaced=drawn_noise - scenario.model_fields_set,
             bandwidth_hz=source.scenario.bandwidth_hz,
         )
-    # Unnamed, or the cells' own values would seem to be settings that their links override.
+    # Without its defaults, which would otherwise count as given settings that the links override.
     own = Scenario(**source.scenario.model_dump(exclude_defaults=True))
     return own if scenario is None else own.overridden(scenario.given())

@@ -1,4 +1,4 @@
-"""Working on single links. Everything here computes in float64 and returns NumPy."""
+"""`solve`, `sensitivities` and `explain`, on single links. They use float64 and return NumPy."""
 
 from collections.abc import Sequence
 from dataclasses import replace
@@ -73,22 +73,22 @@ def solve(
     encoding: str | None = None,
     keep_shape: bool = False,
 ) -> Solutions:
-    """Finds the optimal powers of every link on its own.
+    """Finds the optimal powers of every link on its own, with no matching of pairs to CUs.
 
     Args:
         links: A table or array file, a mapping of arrays under the same names, a `Link`, `Gains`,
             or the result of `draw`. The last three keep their shape.
         scenario: Gives `fallback`, `cancellers` and `traffic`, and the radio settings that the
-            input leaves out. Drawn cells bring their own, and those that you name replace theirs.
-        schemes: The schemes to solve, each a name or a `Policy`.
-        rename: From the input's names to the package's. One of its names may fill several.
+            input leaves out. A result of `draw` has its own, which those that you name override.
+        schemes: One scheme or several, each a name, a solver such as `fd_sic`, or a `Policy`.
+        rename: A mapping from the input's names to the package's. One name may map to several.
         ignore: Columns, variables or structs to leave out.
         axes: The order of axes in an array file or a mapping, such as `"cu,pair"`. Smaller arrays
             keep that order, less the axes that they lack. By default `"realization,pair,cu"`.
         nodes: A table with the `role` and `id` of each row of a node x node matrix, which the
-            input holds as `gain`, `gain_db` or `gain_loss_db`. Rows send.
-        encoding: Of a text table; by default it is detected.
-        keep_shape: Whether the links of an array file or a mapping keep its axes, or are listed.
+            input holds as `gain`, `gain_db` or `gain_loss_db`. Rows are transmitters.
+        encoding: The encoding of a text table; by default it is detected.
+        keep_shape: Whether the links of an array file or a mapping keep its axes, or are flattened.
 
     Returns:
         For each scheme, its `allocation` and `sic_headroom_db`, with an entry for each link.
@@ -118,8 +118,8 @@ def sensitivities(
 ) -> dict[str, Annotated[NDArray[np.float64], "*links"]]:
     """The change in the optimal D2D rate, in bit/s, for one more dB of each field of the link.
 
-    The powers are optimised anew, so this includes the constraints' shifting. It is the slope of
-    the branch that wins: at a kink it is one-sided, and it does not see a jump to another mode.
+    The powers are optimised anew, so this includes the shift of the constraints. It is the
+    derivative of the optimal branch: one-sided at a kink, and blind to a jump to another mode.
 
     Args:
         links: What `solve` takes, or the result of `allocate`. For that, each pair's own link is
@@ -140,8 +140,10 @@ def sensitivities(
         options = dict(rename=rename, ignore=ignore, axes=axes, nodes=nodes, encoding=encoding)
         unused += [name for name, value in options.items() if value]
         warn_of_no_effect(unused, "the cell is allocated already; give it to allocate")
-        slopes = link_sensitivities(pairing.link, scheme_named(scheme), pairing.scenario.link_rules)
-        return {name: np.where(pairing.cu >= 0, slope, 0.0) for name, slope in slopes.items()}
+        derivatives = link_sensitivities(
+            pairing.link, scheme_named(scheme), pairing.scenario.link_rules
+        )
+        return {name: np.where(pairing.cu >= 0, own, 0.0) for name, own in derivatives.items()}
     scenario = scenario_for(links, scenario, Schemes(schemes=scheme))
     naming = Naming(rename, ignore)
     link, _ = _single_links(links, scenario, naming, encoding, axes, nodes, keep_shape)
@@ -160,11 +162,11 @@ def explain(
     nodes: Nodes = None,
     encoding: str | None = None,
 ) -> Explanation:
-    """Shows how one link is solved: its tests, its candidates and the winner.
+    """Shows how one link is solved: its feasibility tests, its candidate powers and the best.
 
     Args:
         links, scenario, rename, ignore, axes, nodes, encoding: As for `solve`.
-        row: Which link, counted from 0 as in the output of `solve`.
+        row: The link to explain, counted from 0 as in the output of `solve`.
         scheme: `fd_sic`, or a decodable scheme.
     """
     require_one_of("scheme", scheme, get_args(ExplainedName))

@@ -22,13 +22,13 @@ _MODEL_PARAMETERS = (
 
 
 def warn_of_no_effect(names: Iterable[str], reason: str) -> None:
-    """Warns of each of these settings."""
+    """Warns that each of these settings has no effect, and why."""
     for name in names:
         warnings.warn(f"{name} has no effect, since {reason}", InputWarning, stacklevel=4)
 
 
 def warn_of_other_models_settings(study: Study) -> None:
-    """Warns of parameters of a path loss or a fading that no point has chosen."""
+    """Warns of parameters of a path-loss or fading model that no point of the sweep uses."""
     defaults = Scenario()
     axes = [axis for axis in study.axes if PropagationSettings.model_fields.keys() & axis]
     points = [study.scenario.model_copy(update=at) for at in grid_points(study.sweep, axes)]

@@ -1,4 +1,4 @@
-"""The Monte Carlo at one point."""
+"""`simulate`, the Monte Carlo of one scenario."""
 
 from mutsic_jax.api.no_effect import warn_of_other_models_settings
 from mutsic_jax.channel.sampler import Sampler
@@ -31,20 +31,21 @@ def simulate(
     chunk_size: int | None = None,
     device: DeviceChoice = None,
 ) -> Simulation:
-    """Draws random cells, allocates each under every scheme, and averages.
+    """Runs a Monte Carlo: draws realizations, allocates each under every scheme, and averages.
 
-    Up to rounding, realization i depends only on the seed, i and the scenario.
+    Up to rounding, realization i depends only on the seed, i and the scenario. All schemes see the
+    same realizations (common random numbers).
 
     Args:
         scenario: The cell and its radios; the paper's by default.
-        realizations: How many cells to draw.
-        seed: Of the draws.
-        precision: `mixed` matches on float32 tables and then solves the chosen links in float64.
-        schemes: The schemes to run, each a name or a `Policy`. All see the same channels.
-        keep_totals: Whether to keep each realization's total.
+        realizations: How many random drops of positions and gains to draw.
+        seed: The seed of the random draws.
+        precision: `mixed` matches on float32 rates and then solves the chosen links in float64.
+        schemes: One scheme or several, each a name, a solver such as `fd_sic`, or a `Policy`.
+        keep_totals: Whether to keep each realization's D2D sum rate.
         keep_pairs: Whether to keep each pair's CU, rates, powers and mode.
         sampler: Your own channel: a JAX function `(key, settings) -> Gains` for one realization.
-        progress: Called now and then with the realizations done and the number in all.
+        progress: Called now and then with the realizations done and their total number.
         threads: Host threads. By default enough to fill every core and device.
         chunk_size: Realizations in one device call. By default sized for the job and the devices.
         device: `cpu`, `gpu` for every GPU, `gpu:1` for one, or a JAX device. By default that of

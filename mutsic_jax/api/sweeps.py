@@ -1,4 +1,4 @@
-"""The Monte Carlo over a grid, saved as it goes."""
+"""`sweep`, the Monte Carlo over a grid of settings, which can be stopped and resumed."""
 
 import contextlib
 import os
@@ -40,7 +40,7 @@ def sweep(
     chunk_size: int | None = None,
     device: DeviceChoice = None,
 ) -> xr.Dataset:
-    """Runs a Monte Carlo at every point of a grid. All points share their random draws.
+    """Runs a Monte Carlo at every point of a grid. The points use common random numbers.
 
     Args:
         study: A `Study`, a mapping of its keys, or the path of a TOML file with them. In Python
@@ -54,7 +54,7 @@ def sweep(
         overwrite: Whether to replace whatever `out` holds, and another study's saved work.
 
     Returns:
-        The statistics over `scheme` and the swept axes.
+        A dataset with a variable for each statistic, over `scheme` and the swept axes.
 
     Example:
         >>> sweep({"sweep": {"eta_db": [-130, -110, -90]}}).throughput_mbps.dims

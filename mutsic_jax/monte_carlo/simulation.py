@@ -1,4 +1,4 @@
-"""A Monte Carlo's results at one point."""
+"""The result of `simulate`: each scheme's statistics, and any samples that were kept."""
 
 from dataclasses import dataclass, field
 from typing import TYPE_CHECKING, Annotated, Any, NamedTuple, Self
@@ -22,7 +22,7 @@ if TYPE_CHECKING:
 
 
 class _Unpacked(NamedTuple):
-    """Programs unpack these ten, so every other statistic is only an attribute."""
+    """Users' code unpacks these ten, so every other statistic is only an attribute."""
 
     throughput_mbps: float
     ci95_mbps: float
@@ -37,7 +37,7 @@ class _Unpacked(NamedTuple):
 
 
 class Statistics(_Unpacked, EveryStatistic):
-    """One scheme's results over the realizations. NaN marks a value that is not defined.
+    """One scheme's statistics over the realizations. NaN marks a value that is not defined.
 
     As a tuple it holds the first ten. `to_dict` gives them all.
 
@@ -73,11 +73,11 @@ class Simulation(ShownAsTables):
 
     Attributes:
         schemes: Each scheme's statistics.
-        totals_mbps: With `keep_totals`, each scheme's total throughput in every realization.
+        totals_mbps: With `keep_totals`, each scheme's D2D sum rate in every realization.
         study: The scenario, seed and other settings that produced these.
         pairs, cu: With `keep_pairs`, each scheme's rates, powers and modes for every pair, and
             the pair's CU or -1.
-        device: What computed them: `cpu`, or such as `gpu (Tesla T4)`.
+        device: The device that computed them, such as `cpu` or `gpu (Tesla T4)`.
     """
 
     schemes: dict[str, Statistics]
@@ -89,14 +89,14 @@ class Simulation(ShownAsTables):
     device: str = ""
 
     def to_pandas(self) -> "pd.DataFrame":
-        """A row for each scheme, and a column for each statistic."""
+        """A DataFrame with a row for each scheme, and a column for each statistic."""
         import pandas as pd
 
         rows = {scheme: own.to_dict() for scheme, own in self.schemes.items()}
         return pd.DataFrame.from_dict(rows, orient="index").rename_axis("scheme")
 
     def to_xarray(self) -> "xr.Dataset":
-        """The same results as a sweep of one point gives them, with whatever was kept."""
+        """The results as a dataset in the form that `sweep` returns, with any kept samples."""
         from mutsic_jax.monte_carlo.dataset import to_dataset
 
         each = [
@@ -113,7 +113,7 @@ class Simulation(ShownAsTables):
         title = (
             f"{study.scenario.pairs} pairs, {study.scenario.cus} CUs, "
             f"{study.realizations:,} realizations, seed {study.seed}, on {self.device}; "
-            "95 % intervals"
+            "95 % confidence intervals"
         )
         return statistics_tables(title, {name: own.to_dict() for name, own in self.schemes.items()})
 

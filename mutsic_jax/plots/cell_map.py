@@ -23,9 +23,13 @@ _MAX_LABELLED_PAIRS = 30
 def cell_map(
     result: CellAllocation, ax: Axes | None = None, *, scheme: str = "fd_sic", realization: int = 0
 ) -> PlotAxes:
-    """The terminals around the BS, with a line from each pair to the CU whose channel it shares.
+    """Draws a cell's terminals, with a line from each pair to the CU whose channel it shares.
 
-    Of a batch of drawn cells, it shows the one at the index `realization`.
+    Args:
+        result: The result of `allocate`, on positions or on the result of `draw`.
+        ax: The axes to draw on; by default those of a new figure.
+        scheme: The scheme whose pairing is shown.
+        realization: For a batch, the index of the realization to show.
     """
     if result.layout is None:
         raise InputError("a map needs a cell that was allocated from positions")

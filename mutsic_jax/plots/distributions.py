@@ -1,4 +1,4 @@
-"""Distributions of what a study kept of each realization or pair."""
+"""CDFs of the samples that a study kept of each realization or pair."""
 
 from typing import get_args
 
@@ -20,7 +20,7 @@ from mutsic_jax.plots.style import (
 )
 from mutsic_jax.plots.sweeps import looks, prepared
 
-_POINTS = 2000
+_MAX_STEPS = 2000
 
 
 def _readable(kept: xr.DataArray) -> xr.DataArray:
@@ -36,14 +36,15 @@ def _readable(kept: xr.DataArray) -> xr.DataArray:
 def cdf(
     result: xr.Dataset | Simulation, ax: Axes | None = None, *, variable: SampleName = "totals_mbps"
 ) -> PlotAxes:
-    """Each scheme's distribution at one point: of the cell's total, or of a pair's rate or power.
+    """Plots each scheme's CDF of the D2D sum rate, or of a pair's rate or power.
 
-    An unserved pair counts with zeros. A curve of powers therefore starts at the silent share.
+    An unserved pair counts as zero, so a CDF of powers starts at the share of silent devices.
 
     Args:
-        result: Of `simulate`, or of `sweep` at one point.
-        ax: Where to draw.
-        variable: `totals_mbps`, or with `keep_pairs` one such as `pair_rate_bps` or `pair_p1_w`.
+        result: The result of `simulate`, or one point of a result of `sweep`.
+        ax: The axes to draw on; by default those of a new figure.
+        variable: `totals_mbps`, which needs `keep_totals`, or a variable of `keep_pairs` such as
+            `pair_rate_bps`.
     """
     require_one_of("variable", variable, get_args(SampleName))
     result = result.to_xarray() if isinstance(result, Simulation) else result
@@ -56,7 +57,7 @@ def cdf(
     for scheme, look in reversed(looks(result).items()):
         values = kept.sel(scheme=scheme).to_numpy().ravel()
         values = np.sort(values[~np.isnan(values)])
-        ranks = np.unique(np.linspace(0, len(values) - 1, _POINTS).round().astype(int))
+        ranks = np.unique(np.linspace(0, len(values) - 1, _MAX_STEPS).round().astype(int))
         ranks = ranks[np.isfinite(values[ranks])]
         style = {"drawstyle": "steps-post", "markevery": 0.12, **line_style(look)}
         lines += ax.plot(values[ranks], (ranks + 1) / len(values), **style)

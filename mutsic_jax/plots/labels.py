@@ -35,7 +35,7 @@ _SHORTEST_CONTOUR_PT = 25
 
 
 class Label(NamedTuple):
-    """A text, and the places in data coordinates beside any of which it may stand."""
+    """A label's text, and the places in data coordinates that it may stand beside."""
 
     text: str
     places: Points
@@ -96,7 +96,7 @@ class _Sheet:
         self.boxes: list[Bbox] = []
 
     def beside(self, places: Points, half: Points) -> tuple[Points | None, Points | None]:
-        """Takes the best room near the places. Gives its centre, and a leader if it needs one."""
+        """Reserves the best free box near the places. Returns its centre, and any leader line."""
         grids = np.meshgrid(_GAPS_PT, np.arange(len(places)), _ANGLES, indexing="ij")
         gaps, which, angles = (grid.ravel() for grid in grids)
         heading, starts = np.stack([np.cos(angles), np.sin(angles)], 1), places[which]
@@ -120,7 +120,7 @@ class _Sheet:
         return self._take(centres[best], half), leader
 
     def astride(self, line: Points, half: Points, others: Iterable[Points]) -> Points | None:
-        """Takes the free room on a line that is nearest its middle, and on no other line."""
+        """Reserves the free box on a line that is nearest its middle, and on no other line."""
         rest = _Ink(self.size)
         rest.add_dots(np.concatenate([np.empty((0, 2)), *others]), 0)
         blocked = self.solid.meets(line, half + 2) | rest.meets(line, half)
@@ -142,7 +142,7 @@ class _Sheet:
 
 
 class _Placer(Artist):
-    """Draws nothing, but comes first and moves the labels."""
+    """An artist that draws nothing, but runs first and moves the labels into place."""
 
     zorder = -np.inf
 

@@ -24,7 +24,7 @@ _CAPTION_LETTERS = 48  # what a panel has room for in a line
 
 
 def _select(result: xr.Dataset, at: Mapping[str, str]) -> xr.Dataset:
-    """A setting that moves with another may have a value at several points, and all are kept."""
+    """The points with the given values. A setting that follows another may match several."""
     settings = [n for d in result["throughput_mbps"].dims for n in (str(d), *followers(result, d))]
     for name, text in at.items():
         require_one_of("at", name, settings)

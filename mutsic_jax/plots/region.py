@@ -35,10 +35,10 @@ _SHADES = {
     Mode.SIC_M1_FIRST: ("#E69F00", "SIC, m1 first"),
     Mode.NO_SIC: (_GREY, "No SIC"),
 }
-_SHOWN_CHOICES = 4  # the best points of the others would only stretch the frame
+_SHOWN_CHOICES = 4  # the candidates of the others would only stretch the frame
 
 Grid = NDArray[np.float64]
-# Where it is positive, its colour and label, and the rate in bit/s.
+# A grid that is positive inside the area, the area's colour and label, and the rate in bit/s.
 Area = tuple[Grid, Any, str, Grid]
 
 
@@ -86,18 +86,18 @@ def _point_labels(named: list[tuple[str, Grid]], frame: Grid) -> list[Label]:
 
 
 def feasible_region(explanation: Explanation, ax: Axes | None = None) -> PlotAxes:
-    """Shades the powers of d1 and d2 at which some CU power is legal.
+    """Plots the feasible region of the link that `explain` solved, over the powers of d1 and d2.
 
-    For FD-SIC that is under SIC if that won, and otherwise without it. For `fd_decodable` the
-    colour is the best choice of who cancels. The axes are in dBm, so a silent device's point is
-    drawn at the lower end of its axis. Where one device sends at a time, it draws the rate against
-    that device's power instead.
+    Powers are shaded where some CU power makes them feasible. For `fd_sic` that is with SIC if the
+    optimum uses it, and otherwise without. For `fd_decodable` the colour shows which receivers
+    should cancel. The axes are in dBm, so a silent device is drawn at the lower end of its axis.
+    If one device sends at a time, the plot is of the rate against that device's power instead.
     """
     ax, link, winner = axes_or_new(ax, TALL_SIZE_IN), explanation.link, explanation.winner
     finish(ax, "P1 (dBm)", "P2 (dBm)", grid=False)
     top = np.maximum(w_to_dbm(np.array([link.p1_max, link.p2_max])), -100)
     if winner is None:
-        text = f"No legal powers:\n{textwrap.fill(str(explanation.why_infeasible), 24)}"
+        text = f"No feasible powers:\n{textwrap.fill(str(explanation.why_infeasible), 24)}"
         ax.text(0.5, 0.5, text, transform=ax.transAxes, ha="center", va="center", fontsize=SMALL_PT)
         ax.set(xlim=(top[0] - 40, top[0]), ylim=(top[1] - 40, top[1]))
         set_title(ax, "Infeasible")
@@ -125,7 +125,7 @@ def feasible_region(explanation: Explanation, ax: Axes | None = None) -> PlotAxe
 
     is_paper = explanation.scheme == "fd_sic"
     named = []
-    if is_paper:  # the losing order's points go unnamed, since the two orders share names
+    if is_paper:  # the losing order's candidates go unnamed, since the two orders share names
         own = explanation.options[explanation.mode].candidates
         named = [(c.name, place) for c, place in zip(shown, places, strict=True) if c in own]
         named.sort(key=lambda point: point[0] != winner.name)

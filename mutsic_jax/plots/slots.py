@@ -11,7 +11,7 @@ _SPAN_DB = 30  # below the lowest winner
 
 
 def slot_rates(explanation: Explanation, ax: PlotAxes) -> PlotAxes:
-    """At each power the receivers make the best choice, so a curve jumps where one ends."""
+    """Plots each slot's rate against its sender's power. It jumps where the best SIC changes."""
     link, won = explanation.link, explanation.allocation
     winners = np.array([(max(c.p1_w, c.p2_w), c.rate_bps) for c in explanation.winners])
     high_dbm = w_to_dbm(max(link.p1_max, link.p2_max))

@@ -42,7 +42,7 @@ else:
 
 
 def look_of(scheme: str, among: Iterable[str] = ()) -> Look:
-    """A scheme's own look. One that has none gets the next spare, by its place `among` others."""
+    """A scheme's colour, marker and dashes. A policy gets spare ones, by its place in `among`."""
 
     def own(name: str) -> Look | None:
         return scheme_named(name).look if name in SCHEME_NAMES else None
@@ -55,7 +55,7 @@ def look_of(scheme: str, among: Iterable[str] = ()) -> Look:
 
 
 def line_style(look: Look) -> dict[str, Any]:
-    """Keyword arguments for `Axes.plot`."""
+    """A look as keyword arguments for `Axes.plot`."""
     style = look._asdict()
     hollow = {"markerfacecolor": "white"} if style.pop("hollow") else {}
     return {**style, "linewidth": 1.2, "markersize": 4, **hollow}
@@ -107,7 +107,7 @@ def label_of(array: xr.DataArray) -> str:
 
 
 def finish(ax: Axes, x_label: str, y_label: str, *, grid: bool = True) -> Axes:
-    """Labels, ticks and grid."""
+    """Sets the axis labels, the ticks' size and the grid."""
     ax.set_xlabel(x_label, fontsize=FONT_PT, parse_math=False)
     ax.set_ylabel(y_label, fontsize=FONT_PT, parse_math=False)
     ax.tick_params(labelsize=SMALL_PT)
@@ -117,17 +117,17 @@ def finish(ax: Axes, x_label: str, y_label: str, *, grid: bool = True) -> Axes:
 
 
 def set_title(ax: Axes, title: str) -> None:
-    """A small title, taken literally."""
+    """Sets a small title, in which nothing is read as math."""
     ax.set_title(printable_lines(title), fontsize=FONT_PT, parse_math=False)
 
 
 def w_to_dbm(power_w: Any) -> Any:
-    """Silence is far below any axis, and finite."""
+    """Converts watts to dBm. Zero gives a finite value far below any axis."""
     return 10 * np.log10(np.maximum(power_w, 1e-300)) + 30
 
 
 def mark_points(ax: Axes, candidates: Any, winners: Any, label: str) -> None:
-    """Dots and stars, from arrays with a row for each point."""
+    """Marks candidates with dots and winners with stars. Each row is an x and a y."""
     ax.plot(*candidates.T, "ko", markersize=3, clip_on=False, label=label)
     star: dict[str, Any] = {"color": "#D55E00", "markeredgecolor": "k", "markersize": 10}
     ax.plot(*winners.T, "*", **star, clip_on=False, label="Winner")

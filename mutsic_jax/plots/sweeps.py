@@ -72,9 +72,10 @@ def _say_undefined(ax: Axes) -> None:
 def curves(
     result: xr.Dataset, ax: Axes | None = None, *, variable: StatisticName = "throughput_mbps"
 ) -> PlotAxes:
-    """A curve for each scheme along the one swept axis, with its 95 % band where there is one.
+    """Plots a statistic of a sweep over its one swept axis, with a curve for each scheme.
 
-    Over names there is no curve: the schemes stand side by side, as markers with error bars.
+    A band shows the 95 % confidence interval, if the statistic has one. If the swept values are
+    names, the schemes stand side by side as markers with error bars.
     """
     result, (name,) = prepared(result, variable, 1, "a plot of curves")
     ax, axis, lines = axes_or_new(ax), SweptAxis(result, name), []
@@ -108,7 +109,7 @@ def curves(
 
 
 def colour_range(result: xr.Dataset, variable: str, scheme: str, versus: str | None) -> Range:
-    """The least and the greatest value of a heat map, or None if it has none."""
+    """The lowest and the highest value of a heat map, or None if it has none."""
     values = _mapped(result, variable, scheme, versus).to_numpy()
     values = values[np.isfinite(values)]
     return (float(values.min()), float(values.max())) if values.size else None
@@ -145,16 +146,19 @@ def heat_map(
     scheme: str = "fd_sic",
     versus: str | None = None,
 ) -> PlotAxes:
-    """One scheme over two swept axes, or with `versus` its lead over another and where they tie."""
+    """Plots one scheme's statistic over the two swept axes of a sweep.
+
+    With `versus` it plots that scheme minus the other, and marks where they tie.
+    """
     result, (across, up) = prepared(result, variable, 2, "a heat map")
     values = _mapped(result, variable, scheme, versus).transpose(up, across).to_numpy()
     ax, x, y = axes_or_new(ax), SweptAxis(result, across), SweptAxis(result, up)
-    title, cells = look_of(scheme).label, (x.edges(), y.edges())
+    title, borders = look_of(scheme).label, (x.edges(), y.edges())
     if versus is None:
-        mesh = ax.pcolormesh(*cells, values, cmap="cividis", rasterized=True)
+        mesh = ax.pcolormesh(*borders, values, cmap="cividis", rasterized=True)
     else:
         title += f" minus {look_of(versus).label}"
-        mesh = ax.pcolormesh(*cells, values, cmap="RdBu", norm=CenteredNorm(), rasterized=True)
+        mesh = ax.pcolormesh(*borders, values, cmap="RdBu", norm=CenteredNorm(), rasterized=True)
         if (values < 0).any() and (values > 0).any():
             # The two ends of the colour map are equally dark, so hatching gives the sign in grey.
             title += "\nHatched where negative"
@@ -163,7 +167,9 @@ def heat_map(
                 ax.contourf(x.places, y.places, values, [-np.inf, 0], colors="none", hatches=["//"])
             else:  # there is nothing between names, where two schemes could tie
                 negative = np.ma.masked_where(~(values < 0), values)
-                ax.pcolor(*cells, negative, cmap=ListedColormap(["none"]), hatch="//", linewidth=0)
+                ax.pcolor(
+                    *borders, negative, cmap=ListedColormap(["none"]), hatch="//", linewidth=0
+                )
     bar = ax.figure.colorbar(mesh, ax=ax)
     bar.set_label(
         "\u0394 " * (versus is not None) + label_of(result[variable]),
@@ -176,5 +182,5 @@ def heat_map(
         _say_undefined(ax)
     set_title(ax, title)
     finish(ax, x.lay_along(ax, "x"), y.lay_along(ax, "y"), grid=False)
-    ax.set(xlim=cells[0][[0, -1]], ylim=cells[1][[0, -1]])
+    ax.set(xlim=borders[0][[0, -1]], ylim=borders[1][[0, -1]])
     return ax

@@ -14,7 +14,7 @@ from mutsic_jax.common.coordinates import followers
 from mutsic_jax.common.printable import printable
 from mutsic_jax.plots.style import SMALL_PT, label_of
 
-_LEAST_LOG_RATIO = 30
+_MIN_LOG_RATIO = 30
 _MAX_TICKED_VALUES = 12
 _TICK_SPACE_PT = 4
 _SHARE_LEFT = 0.85  # of the axes' length, once margins or a colour bar have had theirs
@@ -39,7 +39,7 @@ def _width_pt(text: str) -> float:
 
 def _is_geometric(values: NDArray[Any]) -> bool:
     """Whether sorted values are more evenly spaced in their logarithm, over a wide range."""
-    if len(values) < 3 or values[0] <= 0 or values[-1] < _LEAST_LOG_RATIO * values[0]:
+    if len(values) < 3 or values[0] <= 0 or values[-1] < _MIN_LOG_RATIO * values[0]:
         return False
     linear, logarithmic = (d.max() / d.min() for d in (np.diff(values), np.diff(np.log(values))))
     return bool(logarithmic < linear)
@@ -52,7 +52,7 @@ class SweptAxis:
         is_text: Whether its values are names, between which there is nothing.
         to_scale: Whether the values stand at their own size. Names, or numbers with -inf, are
             spaced evenly instead.
-        places: Where they stand.
+        places: The coordinates at which the values are drawn.
     """
 
     def __init__(self, result: xr.Dataset, name: str) -> None:
@@ -68,20 +68,20 @@ class SweptAxis:
         return np.log(self.places) if self._is_log else self.places.astype(float)
 
     def edges(self) -> NDArray[np.float64]:
-        """Of a heat map's cells: halfway between values. A scale ends at its first and last."""
+        """The edges of a heat map's tiles, halfway between values. A scale ends on its values."""
         drawn = self._as_drawn()
         middles = (drawn[1:] + drawn[:-1]) / 2
         ends = self.places[[0, -1]] + (0 if self.to_scale else np.array([-0.5, 0.5]))
         return np.array([ends[0], *(np.exp(middles) if self._is_log else middles), ends[1]])
 
     def _clear_of_each_other(self, sizes_pt: NDArray[np.float64], length_pt: float) -> list[int]:
-        """The values to tick: every nth of even ones, and of others as many as have room."""
+        """The values to tick: every nth if they are evenly spaced, or else as many as fit."""
         drawn = self._as_drawn()
         at_pt = (drawn - drawn[0]) / np.ptp(drawn) * length_pt
         if np.allclose(np.diff(at_pt), at_pt[1]):
-            least = int(np.ceil((sizes_pt.max() + _TICK_SPACE_PT) / at_pt[1]))
+            stride = int(np.ceil((sizes_pt.max() + _TICK_SPACE_PT) / at_pt[1]))
             round_steps = (step * 10**power for power in range(9) for step in (1, 2, 5))
-            return list(range(0, len(drawn), next(s for s in round_steps if s >= least)))
+            return list(range(0, len(drawn), next(s for s in round_steps if s >= stride)))
         kept = [0]
         for at in (len(drawn) - 1, *range(1, len(drawn) - 1)):
             needs_pt = (sizes_pt[kept] + sizes_pt[at]) / 2 + _TICK_SPACE_PT

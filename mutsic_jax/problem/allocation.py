@@ -1,4 +1,4 @@
-"""A link's answer: its powers, rates and mode."""
+"""The solution of a link: its powers, its rates, and which receivers use SIC."""
 
 from enum import IntEnum
 from typing import Annotated, Any, Generic, NamedTuple
@@ -7,10 +7,10 @@ from mutsic_jax.problem.shapes import ArrayT, Broadcast
 
 
 class Choice(NamedTuple, Generic[ArrayT]):
-    """Who cancels what. `m1` and `m2` are the messages of d1 and d2.
+    """Which receivers cancel which messages. `m1` and `m2` are the messages of d1 and d2.
 
     Attributes:
-        d1, d2: Whether that device cancels the CU.
+        d1, d2: Whether that device cancels the CU's message.
         m1, m2: Whether the BS cancels that message.
         m2_first: Whether m2 is the first message that the BS cancels.
     """
@@ -27,7 +27,7 @@ class Choice(NamedTuple, Generic[ArrayT]):
 
     @property
     def mode(self: "Choice[Any]") -> ArrayT:
-        """The `Mode` value under decodable SIC."""
+        """The `Mode` value of this choice under decodable SIC."""
         code = 1 * self.d1 + 2 * self.d2 + 4 * self.m1 + 8 * self.m2 + 4 * (self.m1 & self.m2_first)
         return code + Mode.NO_SIC.value + (code > 0) * (Mode.SIC_D1.value - 1 - Mode.NO_SIC.value)
 
@@ -68,7 +68,7 @@ class Mode(IntEnum):
 
     @property
     def label(self) -> str:
-        """The name used in files and on the command line."""
+        """The mode's name in files and on the command line."""
         return self.name.lower()
 
 
@@ -100,7 +100,7 @@ _MODE_BITS = [
 
 
 def choice_of(mode: Any) -> Choice:
-    """Who cancels what in some modes."""
+    """Which receivers cancel which messages, for an array of `Mode` values."""
     return Choice._make(bits >> mode & 1 == 1 for bits in _MODE_BITS)
 
 
@@ -110,7 +110,7 @@ class Allocation(NamedTuple, Generic[ArrayT]):
     An infeasible link has zero in every field.
 
     Attributes:
-        rate: The D2D rate, `rate_d1 + rate_d2`.
+        rate: The pair's sum rate, `rate_d1 + rate_d2`.
         rate_d1, rate_d2: Rates received at d1 and d2. In half duplex, averaged over both slots.
         cu_rate: The CU's rate.
         p1, p2: Powers of d1 and d2 while they transmit.
@@ -137,16 +137,16 @@ class Allocation(NamedTuple, Generic[ArrayT]):
 
     @property
     def cancels(self) -> Choice[ArrayT]:
-        """Who cancels what."""
+        """Which receivers cancel which messages on each link."""
         return choice_of(self.mode)
 
     @property
     def one_way(self: "Allocation[Any]") -> ArrayT:
-        """Whether exactly one direction carries data."""
+        """Whether exactly one of the pair's two directions carries data."""
         return (self.rate_d1 > 0) != (self.rate_d2 > 0)
 
 
-# What files call the fields that have a unit.
+# The names, with their units, that files give these fields.
 REPORTED_AS = {
     **{name: f"{name}_bps" for name in ("rate", "rate_d1", "rate_d2", "cu_rate")},
     **{name: f"{name}_w" for name in ("p1", "p2", "pu_slot1", "pu_slot2")},

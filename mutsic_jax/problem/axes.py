@@ -15,8 +15,8 @@ class Reading(NamedTuple):
     """How the axes of an array file or a mapping were read. It prints as a sentence.
 
     Attributes:
-        axes: Their order, as `axes` would state it.
-        sizes: The number of pairs and CUs, and in a batch of realizations.
+        axes: Their order, as the argument `axes` would state it.
+        sizes: The number of pairs and CUs, and for a batch the number of realizations.
         variables: The axes of each variable that was used, under its name in the input.
         assumed: True if no order was stated, and another would fit the shapes as well.
     """
@@ -35,8 +35,8 @@ class Reading(NamedTuple):
             f"{', '.join(names)} " + (f"[{', '.join(axes)}]" if axes else "scalar")
             for axes, names in groups.items()
         )
-        doubt = " The shapes fit another order too, so this one is assumed." * self.assumed
-        return f"Read with the axes {','.join(self.axes)} ({lengths}): {shapes}.{doubt}"
+        caveat = " The shapes fit another order too, so this one is assumed." * self.assumed
+        return f"Read with the axes {','.join(self.axes)} ({lengths}): {shapes}.{caveat}"
 
 
 def order_of(axes: Axes, known: Mapping[str, str] = CELL_AXES) -> str | None:
@@ -49,12 +49,12 @@ def order_of(axes: Axes, known: Mapping[str, str] = CELL_AXES) -> str | None:
     if len(names) < 2 or len(set(names)) < len(names) or not letters.keys() >= set(names):
         raise SettingError(
             "axes",
-            f"must name two or more of {', '.join(letters)}, each once and parted by commas, "
+            f"must name two or more of {', '.join(letters)}, each once and separated by commas, "
             f"not {','.join(names)!r}",
         )
     return "".join(letters[name] for name in names)
 
 
 def axis_names(order: str, known: Mapping[str, str] = CELL_AXES) -> tuple[str, ...]:
-    """The names of these letters."""
+    """The names of the axes that these letters stand for."""
     return tuple(known[letter] for letter in order)

@@ -32,24 +32,24 @@ MAX_SNR_DB = 250  # of any transmitter at any receiver; float64 results are exac
 
 
 class LinkRules(NamedTuple):
-    """The settings of a link that are words. Each value compiles a program of its own."""
+    """A link's settings that are not numbers. Each combination compiles a program of its own."""
 
     fallback: Fallback = "infeasible"
     cancellers: Cancellers = "any"
     traffic: Traffic = "two_way"
 
     def checked(self) -> "LinkRules":
-        """The same rules, or a refusal of a word that is not known."""
+        """The same rules. Raises `SettingError` if one has an unknown value."""
         for name, words in LinkRules.__annotations__.items():
             require_one_of(name, getattr(self, name), get_args(words))
         return self
 
     def without(self, ignored: Container[str]) -> "LinkRules":
-        """The rules with those that make no difference at their defaults."""
+        """The rules, with the ignored ones reset to their defaults."""
         return LinkRules(**{n: v for n, v in self._asdict().items() if n not in ignored})
 
 
 def require_decodable(cancellers: Cancellers, optima: Iterable[str], remedy: str) -> None:
-    """Refuses a restriction that none of these schemes would feel."""
+    """Refuses a value of `cancellers` that would affect none of these schemes."""
     if cancellers != "any" and not set(optima) & set(get_args(DecodableName)):
         raise SettingError("cancellers", f"restricts only decodable SIC, so it needs {remedy}")

@@ -1,4 +1,4 @@
-"""What a row of the table of link fields says. The table itself is `Link`."""
+"""The description of a link field: its unit, flag and checks. `Link` has one for each field."""
 
 import math
 from collections.abc import Callable, Mapping
@@ -13,11 +13,11 @@ class Flag(NamedTuple):
     """The setting that fills a field: a flag, a study key and a field of `Scenario`.
 
     Attributes:
-        name: It ends in its unit.
-        default: None leaves the field unset.
-        limits: As pydantic's `Field` takes them.
+        name: The setting's name, which ends in its unit.
+        default: Its default. None leaves the field unset.
+        limits: Its bounds, as pydantic's `Field` takes them.
         optional: Whether None is allowed, though the default is a number.
-        meaning: For `--help`, if the field's own does not fit.
+        meaning: Its `--help`, if the field's own meaning does not fit.
     """
 
     name: str
@@ -28,10 +28,10 @@ class Flag(NamedTuple):
 
 
 class Check(NamedTuple):
-    """Values, in the field's own unit, that readers refuse, and the words that follow one.
+    """A test for values that readers refuse, in the field's own unit, and its message.
 
     Attributes:
-        problem_in_link: The words for a `Link`, if those for a file would mislead.
+        problem_in_link: The message for a `Link`, if that for a file would mislead.
     """
 
     is_bad: Callable[[AnyArray], AnyArray]
@@ -40,12 +40,12 @@ class Check(NamedTuple):
 
 
 def between(low: float, high: float, unit: str) -> Check:
-    """Refuses what is outside a range."""
+    """A check that refuses values outside a range."""
     return Check(lambda v: (v < low) | (v > high), f"must be from {low:g} to {high:g} {unit}")
 
 
 def positive(what: str) -> Check:
-    """Refuses zero."""
+    """A check that refuses zero."""
     return Check(lambda value: value == 0, f"leaves no {what}; it must be positive")
 
 
@@ -55,13 +55,13 @@ class LinkField:
 
     Attributes:
         meaning: One sentence, for the docs and `--help`.
-        unit: The field's own, with the endings that a file may give it.
+        unit: Its unit, with the unit suffixes that its name may have in a file.
         axes: What a vector of its values runs over: pairs, CUs, both at once, or either.
-        flag: What fills it where the input does not. With none, the input must.
-        checks: Beyond being finite, and not negative unless it is in dB.
-        senders: For a gain, the power limits of those who send through it.
-        shorthand: A name under which a file gives this field and its twin at once.
-        neutral: The value that equals leaving it unset, and that an empty cell stands for.
+        flag: The setting that fills it if the input does not. Without one, the input must.
+        checks: Further checks. Any value must be finite, and not negative unless it is in dB.
+        senders: For a gain, the power limits of the transmitters on that path.
+        shorthand: A name under which a file gives this field for d1 and d2 at once.
+        neutral: The value that equals leaving it unset, and that an empty entry stands for.
         two_way_only: Whether it concerns only what d2 sends, so that a one-way pair has none.
         paper: The paper's symbol.
     """
@@ -81,11 +81,11 @@ class LinkField:
         return f"<{self.unit.symbol}, over {self.axes}>"
 
     def stem(self, name: str) -> str:
-        """The field's name without its unit, to which a file adds an ending."""
+        """The field's name without its unit, to which a file adds a unit suffix."""
         return name.removesuffix(self.unit.ending)
 
     def from_flag(self, value: float | None) -> float | None:
-        """The field's value, given its flag's."""
+        """A setting's value, converted to the field's unit. None leaves the field unset."""
         assert self.flag is not None
         if value is None:
             return None

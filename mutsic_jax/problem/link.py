@@ -18,7 +18,7 @@ POWER_DBM: dict[str, Any] = {"ge": -100, "le": 100}
 
 def _self_interference(sender: tuple[str], paper: str) -> LinkField:
     return LinkField(
-        "Share of a device's own power that it still hears after cancelling it.",
+        "Residual self-interference, relative to the device's own transmit power.",
         RATIO,
         "D",
         Flag("eta_db", -110.0, {"le": 0, "allow_inf_nan": True}),
@@ -37,14 +37,14 @@ def _self_interference(sender: tuple[str], paper: str) -> LinkField:
 
 def _minimum_rate(device: str) -> LinkField:
     return LinkField(
-        f"Minimum rate that {device} must receive. Unset is none, and is fastest.",
+        f"Minimum rate (QoS) that {device} must receive. Unset (fastest) means none.",
         BITS_PER_SECOND,
         "D",
         Flag(
             "d2d_rate_min_mbps",
             0.0,
             {"ge": 0, "le": 1e6},
-            meaning="Minimum rate (QoS) of each direction of a pair. A link below it is unused.",
+            meaning="Minimum rate (QoS) of each direction of a pair; a link below it is unused.",
         ),
         shorthand="d2d_rate_min",
         neutral=0.0,
@@ -55,7 +55,7 @@ def _minimum_rate(device: str) -> LinkField:
 class Link(NamedTuple, Generic[LinkArrayT]):
     """One D2D pair (d1, d2) sharing the uplink channel of one cellular user (CU, u) to the BS (b).
 
-    Fields broadcast against each other, so one `Link` can hold any number of links.
+    Each field is a number or an array. They broadcast, so one `Link` can hold any number of links.
 
     Attributes:
     """
@@ -126,7 +126,7 @@ class Link(NamedTuple, Generic[LinkArrayT]):
     cu_rate_min: Annotated[
         Broadcast[LinkArrayT],
         LinkField(
-            "Rate that a CU must keep.",
+            "Minimum rate (QoS) of a CU.",
             BITS_PER_SECOND,
             "K",
             Flag("cu_rate_min_mbps", 1.5, {"ge": 0, "le": 1e6}),
@@ -136,7 +136,7 @@ class Link(NamedTuple, Generic[LinkArrayT]):
     bandwidth: Annotated[
         Broadcast[LinkArrayT],
         LinkField(
-            "Width of one channel.",
+            "Bandwidth of one channel.",
             HERTZ,
             "K",
             Flag("bandwidth_hz", 312_500.0, {"gt": 0, "le": 1e12}),
@@ -147,7 +147,7 @@ class Link(NamedTuple, Generic[LinkArrayT]):
     sic_margin_db: Annotated[
         Broadcast[LinkArrayT],
         LinkField(
-            "How far a message must exceed the rest to be cancelled. Unset is 0 dB.",
+            "Margin by which a message must exceed the rest to be cancelled. Unset means 0 dB.",
             DECIBELS,
             "D or K",
             Flag("sic_margin_db", 0.0, {"ge": 0, "le": 100}),
@@ -157,7 +157,7 @@ class Link(NamedTuple, Generic[LinkArrayT]):
     sic_residual_db: Annotated[
         Broadcast[LinkArrayT],
         LinkField(
-            "What remains of a cancelled message. Unset or -inf is perfect, and unset is fastest.",
+            "Share of a message left after SIC. Unset (fastest) or -inf means perfect SIC.",
             DECIBELS,
             "D or K",
             Flag("sic_residual_db", None, {"lt": 0, "allow_inf_nan": True}),
@@ -196,7 +196,7 @@ def with_all_gains(link: Link, traffic: Traffic) -> Link:
 
 
 class Gains(NamedTuple, Generic[ArrayT]):
-    """Linear power gains of a cell with D pairs and K CUs, or of R such cells. See `Link`."""
+    """Linear power gains of D pairs and K CUs, in one realization or in R. `Link` defines them."""
 
     h_d: Annotated[ArrayT, "*R D"]
     h_b_d1: Annotated[ArrayT, "*R D"]

@@ -1,7 +1,7 @@
 """A user's own method, which the engine runs wherever it runs a scheme."""
 
 from collections.abc import Callable, Iterable, Sequence
-from typing import TYPE_CHECKING, Annotated, TypeAlias, get_args
+from typing import TYPE_CHECKING, Annotated, Any, TypeAlias, get_args
 
 from mutsic_jax.errors import SettingError, require_one_of
 from mutsic_jax.problem.allocation import Allocation
@@ -12,8 +12,9 @@ if TYPE_CHECKING:
     from jax import Array
     from jax.typing import ArrayLike
 
-_PowerW: TypeAlias = "ArrayLike | Sequence[ArrayLike | None] | None"  # a CU's may be one a slot
-PowerRule: TypeAlias = Callable[["Link[Array]"], "Sequence[_PowerW] | ArrayLike"]
+PowerRule: TypeAlias = Callable[
+    ["Link[Array]"], "Sequence[ArrayLike | Sequence[Any] | None] | ArrayLike"
+]
 MatchingRule: TypeAlias = Callable[[Annotated["Array", "D K"]], "ArrayLike | Sequence[ArrayLike]"]
 
 
@@ -26,18 +27,18 @@ def optimum_name(duplex: Duplex, sic: Sic) -> str:
 
 
 class Policy:
-    """Your own powers, your own matching, or both. Put it in `schemes`.
+    """Your own power control, matching or both, to put in `schemes` beside the built-in ones.
 
-    The engine rates the powers with `evaluate`. A link on which they are illegal is never matched.
+    The powers are rated with `evaluate`. A link on which they are infeasible is never matched.
     The functions are traced anew for every run, so they may close over weights that change.
 
     Args:
-        name: What results and plots call it.
+        name: The policy's name in results and plots.
         powers: A JAX function from one link, whose fields are float64 scalars, to `(p1, p2, pu)`
-            in watts, as `evaluate` takes them. None is the optimal powers.
+            in watts, as `evaluate` takes them. None uses the optimal powers.
         duplex, sic: As for `evaluate`. They also name the optimum that `gap_pct` is taken from.
-        matching: A JAX function from one cell's rates in bit/s, shape [D, K] and zero where a link
-            is illegal, to each pair's CU or -1. None is the scenario's `assignment`.
+        matching: A JAX function from one realization's rates in bit/s, shape [D, K] and zero where
+            infeasible, to each pair's CU or -1. None uses the scenario's `assignment`.
 
     Example:
         >>> Policy("ten_mw", lambda link: (0.01, 0.01, None)).optimum
@@ -56,7 +57,7 @@ class Policy:
         if not (isinstance(name, str) and name.strip() and name.isprintable()):
             raise SettingError("name", f"a policy's name must be a line of text, not {name!r}")
         if name in SCHEME_NAMES and name not in BASELINE_NAMES:
-            raise SettingError("name", f"{name} is a built-in scheme; call the policy otherwise")
+            raise SettingError("name", f"{name} is a built-in scheme; give the policy another name")
         for role, function in {"powers": powers, "matching": matching}.items():
             if function is not None and not callable(function):
                 raise SettingError(role, f"must be a function, not {type(function).__name__}")
@@ -69,7 +70,7 @@ class Policy:
 
     @property
     def optimum(self) -> str:
-        """The scheme that it is measured against."""
+        """The optimal scheme against which the policy's `gap_pct` is measured."""
         return optimum_name(self.duplex, self.sic)
 
     def __repr__(self) -> str:
@@ -77,11 +78,13 @@ class Policy:
 
 
 SchemeChoice: TypeAlias = SchemeName | Policy
-# What `schemes=` accepts. To mypy, a variable that holds a mixed list is a list of objects.
-_Given: TypeAlias = SchemeChoice | str | Callable[[Link], Allocation] | Callable[[], Policy]
-SchemeChoices: TypeAlias = _Given | Iterable[_Given] | Sequence[object]
+# What `schemes=` accepts. To mypy a variable that holds a mixed list is a list of objects, so the
+# names inside a list serve only an editor's completion.
+SchemeChoices: TypeAlias = (
+    SchemeChoice | Callable[..., Allocation | Policy] | Iterable[SchemeName | object]
+)
 
 
 def name_of(choice: SchemeChoice) -> str:
-    """What results call a scheme or policy."""
+    """The name of a scheme or policy, as results show it."""
     return choice if isinstance(choice, str) else choice.name

@@ -34,9 +34,9 @@ class Unit(NamedTuple):
     """The unit that the package computes in, and the others that it reads.
 
     Attributes:
-        symbol: As printed.
-        ending: Of a name whose values are in this unit.
-        convert: For each ending that a name may have, the conversion to this unit.
+        symbol: The unit as it is printed.
+        ending: The suffix of a name whose values are in this unit.
+        convert: For each suffix that a name may have, the conversion to this unit.
     """
 
     symbol: str

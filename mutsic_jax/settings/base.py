@@ -1,4 +1,4 @@
-"""The base of every group of settings: frozen, strict about names, and plain in its complaints."""
+"""The base of every group of settings: frozen, strict about names, with one-line errors."""
 
 from typing import Any
 
@@ -29,17 +29,17 @@ class Settings(BaseModel):
             raise first_problem(invalid) from None
 
     def given(self) -> dict[str, Any]:
-        """The settings that were named, even if as their defaults."""
+        """The settings that the user gave, including those given their default value."""
         return {name: value for name, value in self if name in self.model_fields_set}
 
     @classmethod
     def nearest_key(cls, name: str) -> str:
-        """The valid key most like a wrong one."""
+        """The valid key that is most like a misspelt one."""
         return str(nearest(name.lower(), cls.model_fields))
 
     @field_validator("*", mode="before")
     @classmethod
-    def _refuse_truth_for_number(cls, value: Any, info: ValidationInfo) -> Any:
+    def _refuse_bool_for_number(cls, value: Any, info: ValidationInfo) -> Any:
         if (
             isinstance(value, bool)
             and cls.model_fields[str(info.field_name)].annotation is not bool

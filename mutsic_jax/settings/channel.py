@@ -1,4 +1,4 @@
-"""The settings of the built-in channel: where terminals stand, and how signals travel."""
+"""The settings of the built-in channel: the terminals' layout, path loss and fading."""
 
 import math
 from typing import Annotated, Literal, Self
@@ -24,29 +24,31 @@ _D2D_BANDS_GHZ = ((0.758, 0.798), (1.92, 2.17))
 
 
 class PropagationSettings(Settings):
-    """How positions become gains."""
+    """The path loss, shadowing and fading that turn positions into gains."""
 
-    bs_model: BsModel = Field(default="log_distance", description="Path loss of links to the BS.")
+    bs_model: BsModel = Field(default="log_distance", description="Path-loss model to the BS.")
     terminal_model: TerminalModel = Field(
-        default="log_distance", description="Path loss between terminals."
+        default="log_distance", description="Path-loss model between terminals."
     )
     bs_loss_1km_db: _LossDb = Field(
-        default=128.1, description="For log_distance: loss at 1 km to the BS."
+        default=128.1, description="For log_distance: path loss at 1 km, to the BS."
     )
     bs_loss_exponent: _Exponent = Field(
-        default=3.76, description="For log_distance: exponent to the BS."
+        default=3.76, description="For log_distance: path-loss exponent to the BS."
     )
-    terminal_loss_1km_db: _LossDb = Field(default=128.1, description="The same between terminals.")
+    terminal_loss_1km_db: _LossDb = Field(
+        default=128.1, description="For log_distance: path loss at 1 km, between terminals."
+    )
     terminal_loss_exponent: _Exponent = Field(
-        default=3.76, description="The same between terminals."
+        default=3.76, description="For log_distance: path-loss exponent between terminals."
     )
     shadowing_db: Annotated[float, Field(ge=0, le=30)] | None = Field(
-        default=None, description="Standard deviation of shadowing. Unset is each model's own."
+        default=None, description="Standard deviation of shadowing. If unset, each model's own."
     )
     carrier_ghz: float = Field(
-        default=2.0, ge=0.5, le=100, description="Carrier of the 3GPP models."
+        default=2.0, ge=0.5, le=100, description="Carrier frequency of the 3GPP models."
     )
-    bs_fading: Fading = Field(default="none", description="Fading of links to the BS.")
+    bs_fading: Fading = Field(default="none", description="Fading on the paths to the BS.")
     terminal_fading: Fading = Field(default="none", description="Fading between terminals.")
     rician_k_db: float = Field(
         default=9.0, ge=-100, le=100, description="K-factor of Rician fading."
@@ -56,12 +58,12 @@ class PropagationSettings(Settings):
         default=1.0,
         ge=0.01,
         le=1e5,
-        description="A shorter link has the path loss of this distance. No terminal is moved.",
+        description="A shorter path has the loss of this distance. No terminal is moved.",
     )
     min_coupling_loss_db: Annotated[float, Field(le=300, allow_inf_nan=True)] | None = Field(
         default=None,
-        description="Least loss of any link, with shadowing and before fading. "
-        "Unset or -inf is no limit.",
+        description="Minimum loss of any path, after shadowing and before fading. "
+        "Unset or -inf means no minimum.",
     )
 
     @field_validator("min_coupling_loss_db")
@@ -81,19 +83,21 @@ class PropagationSettings(Settings):
 
 
 class LayoutSettings(Settings):
-    """How a random cell is laid out."""
+    """The size of the cell, and how each realization places its terminals."""
 
     pairs: _Count = Field(default=5, description="Number of D2D pairs, D.")
-    cus: _Count = Field(default=20, description="Number of cellular users, K.")
+    cus: _Count = Field(default=20, description="Number of cellular users (CUs), K.")
     cell_shape: Literal["hexagon", "circle"] = Field(
         default="hexagon", description="Shape of the cell."
     )
     cell_radius_m: _LengthM = Field(
-        default=300.0, description="From the BS to the cell's farthest point."
+        default=300.0, description="Distance from the BS to the cell's farthest point."
     )
-    d_max_m: _LengthM = Field(default=100.0, description="Greatest distance within a pair.")
+    d_max_m: _LengthM = Field(
+        default=100.0, description="Maximum distance between a pair's devices."
+    )
     partner: Literal["uniform_distance", "uniform_area", "fixed_distance"] = Field(
-        default="uniform_distance", description="Where a pair's second device stands, given d_max."
+        default="uniform_distance", description="How d2 is placed within d_max_m of d1."
     )
 
     @model_validator(mode="after")

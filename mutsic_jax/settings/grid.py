@@ -14,7 +14,7 @@ Axis = tuple[str, ...]
 
 
 def listed(name: str, values: Any) -> tuple[Any, ...]:
-    """A swept setting's values, from a range or from any list, which may hold ranges."""
+    """A swept setting's values, from a range or from a list that may hold ranges."""
     if is_range(values):
         values = [values]
     elif isinstance(values, str | Mapping) or not isinstance(values, Iterable):
@@ -28,7 +28,7 @@ def listed(name: str, values: Any) -> tuple[Any, ...]:
 
 
 def check_together(sweep: Mapping[str, Sequence[Any]], together: Sequence[Axis]) -> None:
-    """Refuses groups that do not each make one axis."""
+    """Refuses a group of `together` whose settings cannot share one axis."""
     names = list(itertools.chain(*together))
     for name in names:
         if name not in sweep:
@@ -44,7 +44,7 @@ def check_together(sweep: Mapping[str, Sequence[Any]], together: Sequence[Axis])
 
 
 def axes_of(sweep: Iterable[str], together: Sequence[Axis]) -> list[Axis]:
-    """In the order in which the settings that name them are swept."""
+    """The axes of a sweep, in the order in which their first settings are listed."""
     groups = {group[0]: group for group in together}
     followers = {name for group in together for name in group[1:]}
     return [groups.get(name, (name,)) for name in sweep if name not in followers]

@@ -1,4 +1,4 @@
-"""Lays the settings of a command line over those of a study."""
+"""Overrides a study's settings with those of the command line."""
 
 from collections.abc import Iterable, Mapping, Sequence
 from typing import Any
@@ -10,7 +10,7 @@ from mutsic_jax.settings.study import Study
 
 
 def _covered(names: Iterable[str]) -> set[str]:
-    """The settings, and those that say the same in another way."""
+    """These settings, and those that give the same quantity in another way."""
     covered = set(names)
     if "p_max_dbm" in covered:
         covered.update(POWER_LIMITS)
@@ -20,7 +20,7 @@ def _covered(names: Iterable[str]) -> set[str]:
 def _remaining_sweep(
     study: Study, fixed: Mapping[str, Any], varied: Mapping[str, Any]
 ) -> dict[str, Sequence[Any]]:
-    """The study's axes that the flags do not take away."""
+    """The study's swept settings that the flags do not replace."""
     replaced = _covered([*fixed, *varied]) - varied.keys()
     limits = [name for name in POWER_LIMITS if name in fixed or name in varied]
     if len(limits) == len(POWER_LIMITS):
@@ -33,7 +33,7 @@ def _remaining_sweep(
 
 
 def _joined_groups(own: Sequence[Axis], given: Sequence[Axis]) -> list[Axis]:
-    """A given group takes in the rest of any of the study's groups with which it overlaps."""
+    """The groups of `together`, with each given group joined to the study's that it overlaps."""
     named = {name for group in given for name in group}
     groups = list(given)
     for group in own:
@@ -53,10 +53,10 @@ def overridden_study(
     together: Sequence[Axis],
     **keys: Any,
 ) -> Study:
-    """A checked copy of the study.
+    """A validated copy of the study, with some settings overridden.
 
     Args:
-        study: What holds unless one of the others says otherwise.
+        study: The study, which keeps whatever the other arguments do not replace.
         fixed: Scenario settings. One that the study sweeps stops being an axis.
         varied: Swept settings, which replace the study's own or follow them.
         together: Groups of swept settings. Each is joined to the study's that shares a setting.
@@ -68,11 +68,11 @@ def overridden_study(
                 raise SettingError(rival, f"cannot be fixed while {name} is varied")
     sweep = _remaining_sweep(study, fixed, varied) | dict(varied)
     groups = [tuple(name for name in group if name in sweep) for group in study.together]
-    # The scenario must stand alone too, so a varied setting takes its rivals' place there.
+    # The scenario must be valid alone, so a varied setting replaces those it conflicts with there.
     given = {*fixed, *study.scenario.model_fields_set}
     contested = {"p_max_dbm"} if given & set(POWER_LIMITS) else set()
     contested |= NOISE_SETTINGS if given & {*NOISE_SETTINGS, "noise_figure_db"} else set()
-    moved = sweep if "noise_figure_db" in fixed else varied  # a figure needs a density beside it
+    moved = sweep if "noise_figure_db" in fixed else varied  # a noise figure needs a density
     firsts = {name: listed(name, moved[name])[0] for name in moved if name in contested}
     scenario = study.scenario.overridden({**fixed, **firsts})
     keys |= {"scenario": scenario, "sweep": sweep, "together": _joined_groups(groups, together)}

@@ -1,4 +1,4 @@
-"""The settings of a link's radios. Most are rows of the table of link fields."""
+"""The settings of a link's radios. Most come from `Link`, through `LinkSettings`."""
 
 from typing import Annotated, Any, Self
 
@@ -15,35 +15,35 @@ POWER_LIMITS = ("p1_max_dbm", "p2_max_dbm", "pu_max_dbm")
 
 
 def power_limit_conflict(name: str) -> str:
-    """What to say of `p_max_dbm` when one of the limits is given beside it."""
+    """The message for `p_max_dbm` when one of the three limits is given as well."""
     others = " and ".join(other for other in POWER_LIMITS if other != name)
     return f"sets all three power limits, so either leave out {name}, or use {others} instead"
 
 
 class RadioSettings(LinkSettings):
-    """What the power allocation of one link needs besides its gains."""
+    """The settings that the power allocation of one link needs besides its gains."""
 
-    # Only another way to give the three, so files do not store it.
+    # A shorthand for the three limits, so files do not store it.
     p_max_dbm: Annotated[float, Field(**POWER_DBM)] | None = Field(
         default=None, exclude=True, description="The power limits of d1, d2 and the CU at once."
     )
     noise_density_dbm_hz: Annotated[float, Field(ge=-250, le=0)] | None = Field(
-        default=None, description="Noise density, instead of the noise power."
+        default=None, description="Noise spectral density, instead of the noise power."
     )
     noise_figure_db: float = Field(
-        default=0.0, ge=0, le=100, description="Added to the noise density."
+        default=0.0, ge=0, le=100, description="Receiver noise figure, added to the noise density."
     )
     fallback: Fallback = Field(
         default="infeasible",
-        description="Drop SIC only where infeasible, or wherever that is best.",
+        description="When to fall back to no SIC: where SIC is infeasible, or where that is best.",
     )
     cancellers: Cancellers = Field(
         default="any",
-        description="Who may cancel in the decodable schemes: each receiver as it pays, only the "
-        "devices, only the BS, or everyone or nobody.",
+        description="Which receivers may use SIC in the decodable schemes: any of them, only the "
+        "devices, only the BS, or (mutual) all or none.",
     )
     traffic: Traffic = Field(
-        default="two_way", description="Both devices send, or d1 sends to d2 all the time."
+        default="two_way", description="Whether both devices send, or only d1 sends to d2."
     )
 
     @model_validator(mode="before")
@@ -77,7 +77,7 @@ class RadioSettings(LinkSettings):
 
     @property
     def noise_w(self) -> float:
-        """The noise power, whichever way it was given."""
+        """The noise power in watts, whether it was given as a power or as a density."""
         if self.noise_density_dbm_hz is None:
             return dbm_to_w(self.noise_dbm)
         return noise_from_density_w(
@@ -86,7 +86,7 @@ class RadioSettings(LinkSettings):
 
     @property
     def link_rules(self) -> LinkRules:
-        """The settings that are words."""
+        """The settings `fallback`, `cancellers` and `traffic`, as the solvers take them."""
         return LinkRules._make(getattr(self, name) for name in LinkRules._fields)
 
     def given_as(self, name: str) -> str:
@@ -99,7 +99,7 @@ class RadioSettings(LinkSettings):
         return dbm_to_w(power_dbm - range_db) <= self.noise_w
 
     def link_fields(self) -> dict[str, float | None]:
-        """Every field of a `Link` but the gains."""
+        """Every field of a `Link` except the gains, in the units of `Link`."""
         one_way = self.traffic == "one_way"
         fields = {
             name: None

@@ -6,14 +6,14 @@ from mutsic_jax.errors import SettingError
 
 
 def is_range(value: object) -> bool:
-    """Whether a value of an axis stands for many. No word that a setting takes has a colon."""
+    """Whether a swept value is a range. No other text that a setting takes has a colon."""
     return isinstance(value, str) and ":" in value
 
 
 def range_values(name: str, text: str, most: int) -> list[int | float]:
     """The values of a setting's range, with its stop if a step lands there.
 
-    They are worked out in decimals, so each is the very float that typing it would give.
+    They are computed in decimal, so each is exactly the float that typing it would give.
 
     Example:
         >>> range_values("cu_rate_min_mbps", "0:0.1:0.3", most=10)

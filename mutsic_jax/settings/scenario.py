@@ -21,19 +21,22 @@ def _with_keywords_of(
 
 
 class ScoreSettings(RadioSettings):
-    """What the statistics of a given pairing need."""
+    """The settings that the statistics of a given pairing need."""
 
     circuit_power_dbm: Annotated[float, Field(le=100, allow_inf_nan=True)] = Field(
         default=20.0,
-        description="What each device of a served pair draws besides what it sends, for the "
-        "energy efficiency. -inf is nothing.",
+        description="Circuit power of each device of a served pair, for the energy efficiency. "
+        "-inf means none.",
     )
 
 
 class CellSettings(PropagationSettings, ScoreSettings):
-    """What allocating a given cell needs."""
+    """The settings that allocating a given cell needs."""
 
-    assignment: Rule = Field(default="optimal", description="How pairs are matched to CUs.")
+    assignment: Rule = Field(
+        default="optimal",
+        description="How pairs are matched to CUs. optimal is the Hungarian algorithm.",
+    )
 
 
 class _AllSettings(CellSettings, LayoutSettings):
@@ -41,9 +44,10 @@ class _AllSettings(CellSettings, LayoutSettings):
 
 
 class Scenario(_AllSettings):
-    """A random cell and its radios. The defaults are the paper's, or inferred from its figures.
+    """The settings of a cell: its layout, channel model, radios and matching rule.
 
-    Field names are also the keys of a study file and, with dashes, the command line's flags.
+    The defaults are the paper's, or inferred from its figures. Field names are also the keys of a
+    study file and, with dashes, the command line's flags.
 
     Example:
         >>> Scenario(pairs=8, eta_db=-130).cus
@@ -52,7 +56,7 @@ class Scenario(_AllSettings):
 
     @_with_keywords_of(_AllSettings)
     def replace(self, **changes: Any) -> "Scenario":
-        """A checked copy with some settings changed."""
+        """A validated copy of the scenario, with the given settings changed."""
         kept = self.model_dump(exclude_defaults=True)
         if changes.get("p_max_dbm") is not None:
             kept = {name: value for name, value in kept.items() if name not in POWER_LIMITS}
@@ -61,7 +65,7 @@ class Scenario(_AllSettings):
         return copy
 
     def overridden(self, settings: Mapping[str, Any]) -> "Scenario":
-        """As `replace`, but one way to give the noise displaces the other."""
+        """Like `replace`, but a noise power replaces a noise density, and the reverse."""
         dropped = {"p_max_dbm"}
         if settings.get("p_max_dbm") is not None:
             dropped.update(POWER_LIMITS)

@@ -51,7 +51,7 @@ _Choice = Annotated[
 
 
 class Schemes(Settings):
-    """Which schemes to run."""
+    """The schemes and policies to run."""
 
     schemes: tuple[_Choice, ...] = Field(default=PAPER_SCHEMES, description="Schemes to run.")
 
@@ -73,32 +73,37 @@ class Schemes(Settings):
 
     @property
     def scheme_names(self) -> list[str]:
-        """What results call them."""
+        """The names of the schemes and policies, as results show them."""
         return list(map(name_of, self.schemes))
 
     def check_cancellers(self, cancellers: Cancellers) -> None:
-        """Refuses a restriction that none of the schemes would feel."""
+        """Refuses a value of `cancellers` that would affect none of the schemes."""
         optima = (scheme if isinstance(scheme, str) else scheme.optimum for scheme in self.schemes)
         require_decodable(cancellers, optima, "hd_decodable or fd_decodable among the schemes")
 
 
 class Seeded(Schemes):
-    """Schemes, and the seed of whatever is drawn."""
+    """The schemes to run, and the random seed."""
 
     seed: Seed = Field(default=0, description="Seed of the random draws.")
 
 
 class Sampling(Seeded):
-    """How a Monte Carlo is run."""
+    """The schemes, seed, sample size and precision of a Monte Carlo."""
 
-    realizations: int = Field(default=1000, ge=1, le=MAX_REALIZATIONS, description="Cells to draw.")
+    realizations: int = Field(
+        default=1000,
+        ge=1,
+        le=MAX_REALIZATIONS,
+        description="Number of realizations (random drops).",
+    )
     precision: Precision = Field(
-        default="mixed", description="mixed matches on float32 tables, then solves in float64."
+        default="mixed", description="mixed matches on float32 rates, then solves in float64."
     )
 
 
 class Drawing(Sampling):
-    """Which cells to draw."""
+    """The realizations that `draw` is asked for."""
 
     start: int = Field(default=0, ge=0, description="Index of the first realization.")
 
@@ -113,10 +118,10 @@ class Study(Sampling):
     """A Monte Carlo at every point of a grid. Its fields are the keys of a study file.
 
     Attributes:
-        scenario: The settings that all points share.
+        scenario: The settings that all points of the sweep share.
         sweep: For each swept setting, its values: a list, or a range `"start:step:stop"`.
-        together: Groups of swept settings that move in step, along an axis named for the first.
-        keep_totals: Whether to keep each realization's total throughput.
+        together: Groups of swept settings that vary in step, on an axis named after the first.
+        keep_totals: Whether to keep each realization's D2D sum rate.
         keep_pairs: Whether to keep each pair's CU, rates, powers and mode.
     """
 
@@ -146,7 +151,7 @@ class Study(Sampling):
 
     @classmethod
     def nearest_key(cls, name: str) -> str:
-        """Also looks among the scenario's keys, which are easily put at the wrong level."""
+        """The valid key most like a wrong one, which may be a scenario's at the wrong level."""
         key = str(nearest(name.lower(), [*cls.model_fields, *Scenario.model_fields]))
         return key if key in cls.model_fields else f"{key}, under [scenario] or [sweep]"
 
@@ -195,15 +200,17 @@ class Study(Sampling):
         return self
 
     def _check_power_limits(self) -> None:
-        """An axis overrides the scenario, but a limit that was set apart was meant to stay."""
+        """Refuses to sweep `p_max_dbm` over a power limit that the scenario sets on its own."""
         given = self.scenario.given()
         named = [name for name in POWER_LIMITS if name in given]
         if "p_max_dbm" in self.sweep and len({given.get(name) for name in POWER_LIMITS}) > 1:
             raise SettingError("sweep.p_max_dbm", power_limit_conflict(named[-1]))
 
     def _check_kept(self, points: int) -> None:
-        per_cell = self.keep_totals + self.keep_pairs * self.largest("pairs") * _KEPT_PER_PAIR
-        kept = points * len(self.schemes) * self.realizations * per_cell
+        per_realization = (
+            self.keep_totals + self.keep_pairs * self.largest("pairs") * _KEPT_PER_PAIR
+        )
+        kept = points * len(self.schemes) * self.realizations * per_realization
         if kept > MAX_KEPT_VALUES:
             raise SettingError(
                 "keep_pairs" if self.keep_pairs else "keep_totals",
@@ -211,19 +218,19 @@ class Study(Sampling):
             )
 
     def largest(self, setting: str) -> Any:
-        """A setting's highest value at any point."""
+        """A setting's highest value at any point of the sweep."""
         return max(self.sweep.get(setting, [getattr(self.scenario, setting)]))
 
     @property
     def axes(self) -> list[Axis]:
-        """For each axis, the settings that move along it. The first names it."""
+        """For each axis of the sweep, the settings that vary along it. The first names it."""
         return axes_of(self.sweep, self.together)
 
     @property
     def shape(self) -> tuple[int, ...]:
-        """The length of each axis."""
+        """The length of each axis of the sweep."""
         return tuple(len(self.sweep[axis[0]]) for axis in self.axes)
 
     def points(self) -> list[Scenario]:
-        """The scenario at each point, the last axis varying fastest."""
+        """The scenario at each point of the sweep, the last axis varying fastest."""
         return [self.scenario.replace(**at) for at in grid_points(self.sweep, self.axes)]

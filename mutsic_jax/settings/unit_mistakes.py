@@ -1,4 +1,4 @@
-"""Tells a value that is legal from one that is believable, and warns of settings that are not."""
+"""Warns of settings that are valid but look like unit mistakes, such as mW given as dBm."""
 
 import math
 import statistics
@@ -47,9 +47,11 @@ def default_noise_problem(bandwidth_hz: float) -> str | None:
     )
 
 
-def _slips(values: Mapping[str, Sequence[Any]], bandwidth_hz: float) -> Iterator[tuple[str, str]]:
+def _mistakes(
+    values: Mapping[str, Sequence[Any]], bandwidth_hz: float
+) -> Iterator[tuple[str, str]]:
     for name in values:
-        # A slip shifts a whole axis, whereas one end of a sweep may be extreme on purpose.
+        # A unit mistake shifts a whole axis, whereas one end of a sweep may be extreme on purpose.
         value = statistics.median_low(values[name])
         if name == "noise_dbm" and is_density(value, bandwidth_hz):
             problem = f"{value:g} dBm is far below the thermal noise of {bandwidth_hz:,.10g} Hz"
@@ -72,13 +74,13 @@ def warn_of_unit_mistakes(
     replaced: Container[str] = (),
     bandwidth_hz: float | None = None,
 ) -> None:
-    """Warns of the usual unit slips, once it is known which settings hold.
+    """Warns of the usual unit mistakes among the settings that are in effect.
 
     Args:
-        settings: Those that were not given are not judged.
+        settings: Only those that the user gave are checked.
         sweep: A study's axes.
         replaced: Settings for which the input has its own values.
-        bandwidth_hz: The input's own, if it has one.
+        bandwidth_hz: The input's own bandwidth, if it has one.
     """
     given = {name: [value] for name, value in sorted(settings.given().items())}
     values = {
@@ -89,11 +91,11 @@ def warn_of_unit_mistakes(
     if "p_max_dbm" in values:  # one warning serves for the three
         values = {name: axis for name, axis in values.items() if name not in POWER_LIMITS}
     widths_hz = values.get("bandwidth_hz", [bandwidth_hz or settings.bandwidth_hz])
-    slips = dict(_slips(values, statistics.median_low(widths_hz)))
+    mistakes = dict(_mistakes(values, statistics.median_low(widths_hz)))
     has_noise = any(n in values or n in replaced for n in NOISE_SETTINGS)
     if not has_noise:
         problems = map(default_noise_problem, values.get("bandwidth_hz", ()))
-        slips["bandwidth_hz"] = next(filter(None, problems), "")
-    for name, problem in slips.items():
+        mistakes["bandwidth_hz"] = next(filter(None, problems), "")
+    for name, problem in mistakes.items():
         if problem:
             warnings.warn(f"the setting {name}: {problem}", InputWarning, stacklevel=3)

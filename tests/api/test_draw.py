@@ -27,7 +27,7 @@ def assert_same_totals(cell, simulation, rows=slice(None)):
     ],
 )
 @pytest.mark.usefixtures("unoptimised")
-def test_allocating_drawn_cells_is_simulating(scenario, options):
+def test_allocating_drawn_realizations_is_simulating(scenario, options):
     options = dict(options)
     schemes = options.pop("schemes", SCHEMES)
     simulation = simulate(scenario, 1100, 9, schemes=schemes, keep_totals=True, **options)
@@ -165,6 +165,6 @@ def test_bad_arguments_get_one_message(mutsic, arguments, message):
     assert message in mutsic.refusal(*arguments.split())
 
 
-def test_too_many_cells_at_once_are_refused():
+def test_too_many_realizations_at_once_are_refused():
     with pytest.raises(InputError, match="go on with start"):
         draw(None, 10**9)

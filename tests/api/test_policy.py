@@ -19,7 +19,7 @@ TEN_MW = Policy("ten_mw", lambda link: (0.01, 0.01, None))
 
 
 def plain_numpy(link, p1, p2):
-    """Full duplex with no SIC, and the CU at the least power that keeps its rate."""
+    """Full duplex with no SIC, and the CU at the lowest power that meets its minimum rate."""
     target = 2 ** (link.cu_rate_min / link.bandwidth) - 1
     pu = target * (p1 * link.h_b_d1 + p2 * link.h_b_d2 + link.noise) / link.h_b_u
     at_d1 = p2 * link.h_d / (link.eta1 * p1 + pu * link.h_d1_u + link.noise)

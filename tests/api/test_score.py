@@ -30,7 +30,7 @@ def test_the_optimum_scores_no_gap(mutsic, scheme, flags, suffix):
     assert (printed["gap_pct"], printed["illegal_pairs"]) == (pytest.approx(0, abs=1e-9), 0)
 
 
-def test_an_illegal_pair_earns_nothing_and_is_named(mutsic, tmp_path):
+def test_an_infeasible_pair_earns_nothing_and_is_named(mutsic, tmp_path):
     (tmp_path / "a.csv").write_text(ANSWERS)
     link, expected = link_of(read_rows(CELL)), 0
     for row, power in [(3, 1e-5), (26, 2e-05)]:

@@ -121,7 +121,7 @@ def test_a_heat_map_ends_at_its_values(values):
         assert shown.keys() <= set(values)
 
 
-def test_names_get_whole_cells_and_no_curve():
+def test_names_get_whole_tiles_and_no_curve():
     names = ["optimal", "greedy", "random"]
     result = result_over(assignment=names, residual_db=[-np.inf, -30])
     ax = plots.heat_map(result, new_axes())

@@ -49,7 +49,10 @@ def links() -> None:
     link = link._replace(h_d=1e-8, eta1=np.logspace(-13, -8), sic_margin_db=None)
     print(mj.draw().link._replace(eta1=1e-11).h_d1_u[0].shape)
     jax.grad(lambda h_d: mj.fd_sic(link._replace(h_d=h_d), traffic="one_way").rate.sum())
-    mj.evaluate(link, 0.01, np.ones(50), (0.1, jnp.ones(50)), duplex="half")
+    assert_type(mj.fd_sic(link).rate, jax.Array)
+    assert_type(mj.fd_decodable(link).uses_sic, jax.Array)
+    rated = mj.evaluate(link, 0.01, np.ones(50), (0.1, jnp.ones(50)), duplex="half")
+    assert_type(rated.violations["cu_rate_min"], jax.Array)
 
 
 def policies() -> None:
