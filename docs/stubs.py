@@ -8,6 +8,7 @@ from collections.abc import Iterable
 from pathlib import Path
 from typing import get_args
 
+from mutsic_jax.monte_carlo.simulation import Statistics
 from mutsic_jax.monte_carlo.variables import SampleName, StatisticName
 from mutsic_jax.problem.choices import SCHEME_NAMES
 from mutsic_jax.settings.link_settings import LinkSettings
@@ -42,12 +43,13 @@ def _variables() -> str:
     statistics, samples = (
         _indented(f'"{name}",' for name in get_args(names)) for names in (StatisticName, SampleName)
     )
-    attributes = _indented(f"{name}: float" for name in get_args(StatisticName))
+    undeclared = (name for name in get_args(StatisticName) if name not in Statistics._fields)
+    attributes = _indented(f"{name}: float" for name in undeclared)
     return (
         f"{_NOTICE}from typing import Literal\n\n"
         f"StatisticName = Literal[\n{statistics}]\n"
         f"SampleName = Literal[\n{samples}]\n\n"
-        f"class EveryStatistic:\n{attributes}"
+        f"class FurtherStatistics:\n{attributes}"
     )
 
 

@@ -12,7 +12,7 @@ from mutsic_jax.engine.statistics import STATISTICS
 from mutsic_jax.monte_carlo.accumulator import Accumulator, statistics_of
 from mutsic_jax.monte_carlo.identity import Identity
 from mutsic_jax.monte_carlo.samples import TOTALS, pair_values, pairs_from
-from mutsic_jax.monte_carlo.variables import EveryStatistic
+from mutsic_jax.monte_carlo.variables import FurtherStatistics
 from mutsic_jax.problem.allocation import Allocation
 from mutsic_jax.settings.study import Study
 
@@ -36,7 +36,7 @@ class _Unpacked(NamedTuple):
     jain_index: float
 
 
-class Statistics(_Unpacked, EveryStatistic):
+class Statistics(_Unpacked, FurtherStatistics):
     """One scheme's statistics over the realizations. NaN marks a value that is not defined.
 
     As a tuple it holds the first ten. `to_dict` gives them all.

@@ -14,8 +14,8 @@ StatisticName = Literal[*STATISTICS]
 SampleName = Literal[TOTALS, *(name for name, own in PAIR_VARIABLES.items() if not own.whole)]
 
 
-class EveryStatistic:
-    """Has an attribute for each statistic, which is NaN until it is set."""
+class FurtherStatistics:
+    """The attributes of `Statistics` beyond its tuple's fields. Each is NaN until it is set."""
 
     def __getattr__(self, name: str) -> float:
         if name in STATISTICS:

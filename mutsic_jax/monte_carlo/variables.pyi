@@ -32,17 +32,7 @@ SampleName = Literal[
     "pair_pu_slot2_w",
 ]
 
-class EveryStatistic:
-    throughput_mbps: float
-    ci95_mbps: float
-    sic_pairs: float
-    sic_pairs_ci95: float
-    unserved_pairs: float
-    sic_gain_pct: float
-    sic_gain_ci95_pct: float
-    decodable_share: float
-    one_way_share: float
-    jain_index: float
+class FurtherStatistics:
     served_pairs: float
     cu_power_w: float
     d2d_power_w: float
