@@ -5,4 +5,6 @@
 3. `checks` refuses impossible values, warns of unlikely ones, and fills in from the settings.
 
 `links`, `positions`, `answers` and `study_file` call the steps. No step imports a later one.
+So that a large file's unknown columns are never parsed, a format is handed the schema's names as a
+`Selector`.
 """

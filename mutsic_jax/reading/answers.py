@@ -8,7 +8,7 @@ from mutsic_jax.cell.given import Cell
 from mutsic_jax.errors import InputError
 from mutsic_jax.problem.choices import Duplex, Traffic
 from mutsic_jax.reading.checks.answer_rules import checked_answers
-from mutsic_jax.reading.formats.sources import NamedArrays, is_readable, is_table, read_source
+from mutsic_jax.reading.formats.sources import NamedArrays, is_table, read_source
 from mutsic_jax.reading.schema.answer_rows import answer_names, answer_rows
 from mutsic_jax.reading.schema.renaming import Rename
 
@@ -26,8 +26,8 @@ def read_answers(
     """Checked answers. A pair that they leave out is unserved."""
     powers = ["p1"] if traffic == "one_way" else ["p1", "p2"]
     names = answer_names(["pair", *powers] if is_table(source) else powers, rename)
-    if not is_readable(source):
+    if not (isinstance(source, str | os.PathLike) or hasattr(source, "keys")):
         raise InputError(f"the answers must be a path or a mapping, not {type(source).__name__}")
-    contents = read_source(source, "the answers", names, encoding)
+    contents = read_source(source, names, encoding, "the answers")
     rows = answer_rows(contents, cell)
     return checked_answers(rows, cell, duplex, traffic)

@@ -17,25 +17,22 @@ from mutsic_jax.problem.axes import Axes, Reading, order_of
 from mutsic_jax.problem.link import Gains, Link
 from mutsic_jax.reading.checks.complete_link import build_link, checked_link
 from mutsic_jax.reading.checks.nodes import warn_of_direction
-from mutsic_jax.reading.checks.values import bad_values_first
-from mutsic_jax.reading.formats.contents import Arrays, Table
-from mutsic_jax.reading.formats.sources import NamedArrays, is_readable, is_table, read_source
+from mutsic_jax.reading.checks.values import check_values
+from mutsic_jax.reading.formats.contents import Table
+from mutsic_jax.reading.formats.sources import NamedArrays, is_table, own_type_name, read_source
 from mutsic_jax.reading.formats.table import read_table
-from mutsic_jax.reading.formats.variables import read_fields
-from mutsic_jax.reading.schema.arrangement import arrange_rows, numbered
+from mutsic_jax.reading.schema.arrangement import Arrangement, arrange_rows, numbered
 from mutsic_jax.reading.schema.array_axes import arrange_arrays, arrange_as_list
 from mutsic_jax.reading.schema.broadcasting import broadcast_cell, broadcast_links
-from mutsic_jax.reading.schema.node_matrix import arrange_matrix, fit_matrix, matrix_names
+from mutsic_jax.reading.schema.node_matrix import arrange_matrix, matrix_names
 from mutsic_jax.reading.schema.quantities import convert, gain_names, quantity_columns
-from mutsic_jax.reading.schema.recogniser import CELL_LABELS, Recogniser
+from mutsic_jax.reading.schema.recogniser import Recogniser
 from mutsic_jax.reading.schema.renaming import Naming
 from mutsic_jax.reading.schema.roles import ROLE_LABELS, roles_of
 from mutsic_jax.settings.radio import RadioSettings
 
 Source: TypeAlias = str | os.PathLike[str] | NamedArrays | Link | Gains | DrawnCells
 Nodes: TypeAlias = str | os.PathLike[str] | None
-
-_OWN_TYPES = {Link: "the link", Gains: "the gains", DrawnCells: "the cells"}
 
 
 class Links(NamedTuple):
@@ -59,20 +56,8 @@ def read_cell(
         return _cell_of_drawn(source, settings)
     if nodes is not None:
         return _cell_of_matrix(source, settings, naming, encoding, axes, Path(nodes))
-    order = order_of(axes)
-
-    names = gain_names(settings, naming, CELL_LABELS if is_table(source) else None)
-    contents = _contents(source, names, encoding)
-
-    quantities = convert(contents.source, quantity_columns(contents, settings))
-    if isinstance(contents, Table):
-        arranged = arrange_rows(contents, quantities)
-    else:
-        with bad_values_first(quantities, settings):
-            is_link = isinstance(source, Link)
-            arranged = broadcast_cell(quantities) if is_link else arrange_arrays(quantities, order)
-
-    return arranged.cell(checked_link(quantities, arranged, settings))
+    link, arranged = _read(source, settings, naming, encoding, as_cell=True, order=order_of(axes))
+    return arranged.cell(link)
 
 
 def read_links(
@@ -92,19 +77,41 @@ def read_links(
     if axes is not None or nodes is not None:
         cell = read_cell(source, settings, naming, encoding, axes, nodes)
         return _links_of_cell(cell, keep_shape)
-
-    names = gain_names(settings, naming, {} if is_table(source) else None)
-    contents = _contents(source, names, encoding)
-
-    quantities = convert(contents.source, quantity_columns(contents, settings))
-    with bad_values_first(quantities, settings):
-        if isinstance(source, Link):
-            arranged = broadcast_links(quantities)
-        else:
-            arranged = arrange_as_list(quantities, keep_shape) or arrange_arrays(quantities, None)
-
-    link = checked_link(quantities, arranged, settings)
+    link, arranged = _read(source, settings, naming, encoding, as_cell=False, keep_shape=keep_shape)
     return _links_of_cell(arranged.cell(link), keep_shape) if arranged.reading else Links(link)
+
+
+def _read(
+    source: Source,
+    settings: RadioSettings,
+    naming: Naming | None,
+    encoding: str | None,
+    as_cell: bool,
+    order: str | None = None,
+    keep_shape: bool = False,
+) -> tuple[Link, Arrangement]:
+    """Takes gains through the three steps."""
+    # Formats
+    names = gain_names(settings, naming, is_table(source), as_cell)
+    contents = read_source(source, names, encoding)
+
+    # Schema
+    quantities = convert(contents.source, quantity_columns(contents, settings))
+    try:
+        if isinstance(source, Link):
+            arranged = broadcast_cell(quantities) if as_cell else broadcast_links(quantities)
+        elif isinstance(contents, Table) and as_cell:
+            arranged = arrange_rows(contents, quantities)
+        else:
+            listed = None if as_cell else arrange_as_list(quantities, keep_shape)
+            arranged = listed or arrange_arrays(quantities, order)
+    except InputError:
+        if not isinstance(contents, Table):  # axes are told apart by values, so name a NaN first
+            check_values(quantities, settings)
+        raise
+
+    # Checks
+    return checked_link(quantities, arranged, settings), arranged
 
 
 def _cell_of_matrix(
@@ -119,14 +126,12 @@ def _cell_of_matrix(
     of_roles, of_matrix = (Naming() if naming is None else naming).split(ROLE_LABELS)
     role_names = Recogniser(ROLE_LABELS, ROLE_LABELS, of_roles, empty={"id": np.nan})
     roles = roles_of(read_table(nodes, role_names, encoding))
-    contents = _contents(source, matrix_names(settings, of_matrix), encoding)
+    contents = read_source(source, matrix_names(settings, of_matrix), encoding)
 
-    columns = quantity_columns(contents, settings)
-    matrix = fit_matrix(contents.source, columns, roles, axes)
-    quantities, arranged = arrange_matrix(matrix, settings)
+    quantities, arranged, paths = arrange_matrix(contents, roles, axes, settings)
 
     link = checked_link(quantities, arranged, settings)
-    warn_of_direction(matrix, settings)
+    warn_of_direction(contents, arranged, paths)
     return arranged.cell(link)
 
 
@@ -142,25 +147,13 @@ def _cell_of_drawn(cells: DrawnCells, settings: RadioSettings) -> Cell:
 
 
 def _refuse_unused(source: Any, naming: Naming | None, axes: Axes, nodes: Nodes) -> None:
-    own = next((name for kind, name in _OWN_TYPES.items() if isinstance(source, kind)), None)
+    own = own_type_name(source)
     if naming and own:
         raise SettingError("rename", f"has no effect on {own}, whose names are fixed")
     for option, value in (("axes", axes), ("nodes", nodes)):
         if value is not None and (own or is_table(source)):
             problem = f"has no effect on {own or os.fspath(source)}"
             raise SettingError(option, f"{problem}; it is for .npz, .mat and mappings")
-
-
-def _contents(source: Source, names: Recogniser, encoding: str | None) -> Arrays | Table:
-    if isinstance(source, Link | Gains):
-        own = _OWN_TYPES[Link if isinstance(source, Link) else Gains]
-        return read_fields(own, source._asdict(), names.required)
-    if not is_readable(source):
-        raise InputError(
-            "expected a path, a mapping of arrays, a Link, Gains or drawn cells, "
-            f"not {type(source).__name__}"
-        )
-    return read_source(source, "the arrays", names, encoding)
 
 
 def _links_of_cell(cell: Cell, keep_shape: bool) -> Links:

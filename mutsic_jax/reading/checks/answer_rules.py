@@ -1,4 +1,4 @@
-"""Refuses answers that are no allocation: an absent link, a shared CU, or a missing power."""
+"""Refuses answers in which, say, two pairs share a CU or a power is missing."""
 
 import numpy as np
 
@@ -8,9 +8,11 @@ from mutsic_jax.errors import InputError
 from mutsic_jax.matching.munkres import UNSERVED
 from mutsic_jax.matching.rules import first_shared_cu
 from mutsic_jax.power.evaluation import Powers
+from mutsic_jax.power.vectorise import link_shape
 from mutsic_jax.problem.choices import Duplex, Traffic
 from mutsic_jax.reading.formats.contents import warn
 from mutsic_jax.reading.schema.answer_rows import AnswerRows
+from mutsic_jax.reading.schema.arrangement import first_rows
 
 
 def _powers(rows: AnswerRows, two_slots: bool) -> Powers:
@@ -32,22 +34,30 @@ def _powers(rows: AnswerRows, two_slots: bool) -> Powers:
 
 def checked_answers(rows: AnswerRows, cell: Cell, duplex: Duplex, traffic: Traffic) -> Answers:
     """Each pair's CU and powers over [D, N]. A pair with no row is unserved."""
-    table, pair, cu, realization, _, row_at = rows
+    table, pair, cu, realization, _ = rows
+    pairs, _, count = link_shape(cell.link)
+
+    def whose(row: int) -> str:
+        name, batch = f"pair {cell.pairs[pair[row]]}", cell.realizations
+        return f"{name} in realization {batch[realization[row]]}" if batch else name
+
+    row_at, row = first_rows((pair, realization), (pairs, count))
+    if row is not None:
+        raise InputError(f"{table.where(row)}: answers {whose(row)} again; keep one scheme's rows")
     if cell.listed is not None and (bad := (cu >= 0) & ~cell.listed[pair, cu, realization]).any():
         row = int(bad.argmax())
-        link = f"{rows.whose(row, cell)} with CU {cell.cus[cu[row]]}"
+        link = f"{whose(row)} with CU {cell.cus[cu[row]]}"
         raise InputError(f"{table.where(row)}: the cells have no link of {link}")
     chosen = np.append(cu, UNSERVED).astype(np.int32)[row_at]
     if shared := first_shared_cu(chosen):
         one, other = (int(row_at[sharer, shared[2]]) for sharer in shared[:2])
         raise InputError(
             f"{table.where(max(one, other))}: CU {cell.cus[cu[one]]} is given to both "
-            f"pair {cell.pairs[pair[one]]} and {rows.whose(other, cell)}"
+            f"pair {cell.pairs[pair[one]]} and {whose(other)}"
         )
     powers = _powers(rows, duplex == "half" and traffic != "one_way")
     if traffic == "one_way" and powers.p2.any():
         warn(table.source, "p2 has no effect, since d2 does not send in one_way traffic")
-    count = row_at.shape[1]
     if unanswered := count - len(np.unique(realization)):
         problem = f"{unanswered:,} of {count:,} realizations have no answer, and earn nothing"
         warn(table.source, problem)

@@ -6,10 +6,9 @@ import numpy as np
 from numpy.typing import NDArray
 
 from mutsic_jax.errors import InputError
-from mutsic_jax.reading.formats.contents import Table, warn
-from mutsic_jax.reading.schema.node_matrix import NodeMatrix
-from mutsic_jax.reading.schema.quantities import NODE_GAIN, required_gains
-from mutsic_jax.settings.radio import RadioSettings
+from mutsic_jax.reading.formats.contents import Arrays, Column, Table, warn
+from mutsic_jax.reading.schema.arrangement import Arrangement
+from mutsic_jax.reading.schema.quantities import NODE_GAIN
 
 MAX_RANGE_M = 100_000
 _RECIPROCAL_WITHIN_DB = 0.01
@@ -22,12 +21,7 @@ def check_range(table: Table, offsets_m: NDArray[Any]) -> None:
         raise InputError(f"{table.where(int(far.argmax()))}: {problem}")
 
 
-def _warn_unless_reciprocal(matrix: NodeMatrix, gains: list[str]) -> None:
-    column = matrix.columns[NODE_GAIN]
-    there, back = (
-        np.concatenate([matrix.entries(gain, reverse).ravel() for gain in gains])
-        for reverse in (False, True)
-    )
+def _warn_unless_reciprocal(column: Column, there: NDArray[Any], back: NDArray[Any]) -> None:
     one, other = column.values.flat[there], column.values.flat[back]
     with np.errstate(all="ignore"):
         gap_db = abs(one - other if column.unit else 10 * np.log10(one / other))
@@ -42,11 +36,12 @@ def _warn_unless_reciprocal(matrix: NodeMatrix, gains: list[str]) -> None:
         )
 
 
-def warn_of_direction(matrix: NodeMatrix, settings: RadioSettings) -> None:
-    """Warns where it matters which of a matrix's axes sends, and of an order that was assumed."""
-    # Once the user has said who sends, only a pair's one gain for both ways can mislead.
-    if not matrix.stated or settings.traffic == "two_way":
-        _warn_unless_reciprocal(matrix, ["h_d"] if matrix.stated else required_gains(settings))
-    if matrix.assumed:
+def warn_of_direction(
+    contents: Arrays | Table, arranged: Arrangement, paths: list[NDArray[Any]]
+) -> None:
+    """Warns if the `paths` of a matrix differ both ways, and if its order of axes was assumed."""
+    if paths:
+        _warn_unless_reciprocal(contents.columns[NODE_GAIN], *np.hstack(paths))
+    if arranged.reading and arranged.reading.assumed:
         cure = "--axes realization,sender,receiver, or give --axes sender,receiver,realization"
-        warn(matrix.source, f"the order of the axes was assumed; confirm it with {cure}")
+        warn(contents.source, f"the order of the axes was assumed; confirm it with {cure}")

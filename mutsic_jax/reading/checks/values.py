@@ -1,8 +1,5 @@
 """Refuses values that a quantity cannot have, and names the unit mistake behind them."""
 
-from collections.abc import Iterator
-from contextlib import contextmanager
-
 import numpy as np
 from numpy.typing import NDArray
 
@@ -57,16 +54,3 @@ def check_values(quantities: Quantities, settings: RadioSettings) -> None:
         column.refuse(infinite, "is not finite" if in_decibels else "is too large")
     if not drawn:
         warn_of_units(quantities, settings)
-
-
-@contextmanager
-def bad_values_first(quantities: Quantities, settings: RadioSettings) -> Iterator[None]:
-    """If arrays are refused for their shapes, checks their values before that is raised.
-
-    Orders of axes are told apart by comparing values, so a NaN can be the true cause.
-    """
-    try:
-        yield
-    except InputError:
-        check_values(quantities, settings)
-        raise

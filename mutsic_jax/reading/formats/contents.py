@@ -1,4 +1,4 @@
-"""What every format hands to the later steps, which cannot tell a file from a Python object."""
+"""What every format hands to the later steps, whether it read a file or a Python object."""
 
 import warnings
 from collections.abc import Callable, Collection, Iterable, Mapping, Sequence

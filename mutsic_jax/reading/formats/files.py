@@ -1,4 +1,4 @@
-"""Checks a file before it is parsed, and tells its format and encoding from its first bytes."""
+"""What is settled before a file is parsed: its format, its encoding, and the parser's limits."""
 
 import codecs
 import re
@@ -10,6 +10,7 @@ from typing import Any, TextIO
 from mutsic_jax.errors import InputError, SettingError
 
 MAX_FILE_BYTES = 4_000_000_000
+MAX_DEPTH = 16  # of TOML and JSON, whose parsers recurse
 _MARKS = (
     (codecs.BOM_UTF32_LE, "utf-32"),
     (codecs.BOM_UTF32_BE, "utf-32"),
@@ -111,7 +112,7 @@ def _problem(suffix: str, start: bytes) -> str | None:
             "is an .npy file, one array with no name to give its unit; write an .npz file, "
             "as with np.savez('cell.npz', h_d_db=..., h_b_u_db=...)"
         )
-    # Programs also write tab-separated text, which is read, and web pages under this ending.
+    # Programs also write tab-separated text, which is read, and web pages under this extension.
     if suffix == ".xls" and re.match(rb"\x09[\0\2\4\x08].\0|(\xef\xbb\xbf)?\s*<", start):
         return "is an old .xls workbook; save it as .xlsx, or as CSV"
     if start.startswith(ZIP) and b"mimetypeapplication/vnd.oasis" in start[:100]:
@@ -130,3 +131,27 @@ def refuse_foreign(path: Path, start: bytes) -> None:
     """Refuses a format that is not read, or a file whose extension is another format's."""
     if problem := _problem(path.suffix.lower(), start):
         raise InputError(f"{path}: {problem}")
+
+
+def refuse_at(path: Path, text: str, position: int, problem: str) -> None:
+    """Raises an `InputError` that names the line of a position in the text."""
+    line = text.count("\n", 0, position) + 1
+    raise InputError(f"{path}, line {line}: {problem}")
+
+
+def check_nesting(path: Path, bare: str) -> None:
+    """Refuses brackets that nest too deeply, in a text without its strings and comments."""
+    depth = 0
+    for bracket in re.finditer(r"([\[{])|[\]}]", bare):
+        depth += 1 if bracket[1] else -1
+        if depth < 0:  # the parser stops here
+            return
+        if depth > MAX_DEPTH:
+            problem = f"brackets nest deeper than the limit of {MAX_DEPTH}"
+            refuse_at(path, bare, bracket.start(), problem)
+
+
+def check_count(path: Path, bare: str, marks: str, most: int, what: str) -> None:
+    """Refuses a text with too many of some characters, each of which stands for one `what`."""
+    if sum(map(bare.count, marks)) > most:
+        raise InputError(f"{path}: has more than the limit of {most:,} {what}")

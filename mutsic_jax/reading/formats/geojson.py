@@ -10,9 +10,8 @@ from typing import Any
 import numpy as np
 
 from mutsic_jax.errors import InputError
+from mutsic_jax.reading.formats import files
 from mutsic_jax.reading.formats.contents import Column, Selector, Table, warn
-from mutsic_jax.reading.formats.files import check_file, detect_encoding, open_text
-from mutsic_jax.reading.formats.parser_limits import check_count, check_nesting
 from mutsic_jax.reading.formats.table import sorted_labels
 
 MAX_GEOJSON_BYTES = 20_000_000
@@ -29,7 +28,7 @@ class _Number(str):
 
 def is_geojson(path: Path) -> bool:
     """Whether a file is JSON, by its extension or by how it starts in any Unicode encoding."""
-    start = check_file(path).replace(b"\0", b"")
+    start = files.check_file(path).replace(b"\0", b"")
     return path.suffix.lower() in (".geojson", ".json") or bool(_JSON_OBJECT.match(start))
 
 
@@ -41,18 +40,18 @@ def _parse(path: Path, encoding: str | None) -> Any:
                 raise InputError(f"{path}: an object gives {key[:40]!r} twice; keep one")
         return found
 
-    start = check_file(path, MAX_GEOJSON_BYTES, "GeoJSON")
-    encoding = encoding or detect_encoding(path, start) or "utf-8"
+    start = files.check_file(path, MAX_GEOJSON_BYTES, "GeoJSON")
+    encoding = encoding or files.detect_encoding(path, start) or "utf-8"
     try:
-        with open_text(path, encoding) as file:
+        with files.open_text(path, encoding) as file:
             text = file.read().removeprefix("\ufeff")
     except UnicodeError:
         problem = f"is not valid {encoding} text; name its code page with --encoding"
         raise InputError(f"{path}: {problem}") from None
     bare = _STRING.sub("", text)
-    check_count(path, bare, "[{", MAX_CONTAINERS, "objects and lists")
-    check_count(path, bare, ",", MAX_VALUES, "values")
-    check_nesting(path, bare)
+    files.check_count(path, bare, "[{", MAX_CONTAINERS, "objects and lists")
+    files.check_count(path, bare, ",", MAX_VALUES, "values")
+    files.check_nesting(path, bare)
     try:
         return json.loads(text, object_pairs_hook=members, parse_int=_Number, parse_float=_Number)
     except json.JSONDecodeError as error:

@@ -10,13 +10,7 @@ from pathlib import Path
 from typing import Any, NamedTuple
 
 from mutsic_jax.errors import InputError
-from mutsic_jax.reading.formats.files import (
-    ZIP,
-    check_file,
-    detect_encoding,
-    open_text,
-    refuse_foreign,
-)
+from mutsic_jax.reading.formats import files
 from mutsic_jax.reading.formats.space_separated import spaced_header, spaced_rows
 
 MAX_WORKBOOK_BYTES = 1_000_000_000  # unpacked
@@ -53,30 +47,29 @@ def _find_header(rows: Iterable[list[str]], count: CountKnown) -> tuple[tuple[in
     return max(ranks), ranks.index(max(ranks))
 
 
+def _split(lines: Iterable[str], delimiter: str) -> Iterator[list[str]]:
+    """Splits each line alone, so that an open quote in a title cannot swallow the header."""
+    return (next(csv.reader([line], delimiter=delimiter), []) for line in lines)
+
+
 def open_rows(path: Path, count: CountKnown, encoding: str | None) -> AbstractContextManager[Rows]:
     """Opens a table's rows from the header on. Whatever stands above the header is skipped."""
-    start = check_file(path)
-    refuse_foreign(path, start)
-    if start.startswith(ZIP):
+    start = files.check_file(path)
+    files.refuse_foreign(path, start)
+    if start.startswith(files.ZIP):
         return _workbook(path, count)
-    return _text(path, count, encoding or detect_encoding(path, start))
+    return _text(path, count, encoding or files.detect_encoding(path, start))
 
 
 @contextmanager
 def _text(path: Path, count: CountKnown, encoding: str | None) -> Iterator[Rows]:
     # An undefined byte of a guessed code page is kept as an escape, so labels stay distinct.
     errors = "strict" if encoding else "backslashreplace"
-    with open_text(path, encoding or "cp1252", errors=errors, newline="") as file:
+    with files.open_text(path, encoding or "cp1252", errors=errors, newline="") as file:
         reader, skipped = None, 0
         try:
             lines = list(itertools.islice(file, _MAX_HEADER_LINE))
-            # Line by line, so that a stray quote in a title cannot swallow the header.
-            headers = {
-                d: _find_header(
-                    (next(csv.reader([line], delimiter=d), []) for line in lines), count
-                )
-                for d in _DELIMITERS
-            }
+            headers = {d: _find_header(_split(lines, d), count) for d in _DELIMITERS}
             delimiter = max(headers, key=lambda d: headers[d][0])
             (known, _), skipped = headers[delimiter]
             # An entry may hold spaces, so they separate only if no delimiter finds as many names.
@@ -129,9 +122,7 @@ def _workbook(path: Path, count: CountKnown) -> Iterator[Rows]:
                 f"{path}: unpacks to more than the limit of {MAX_WORKBOOK_BYTES:,} bytes"
             )
         with closing(book):
-            found = {
-                sheet: _find_header(_sheet_rows(path, sheet), count) for sheet in book.worksheets
-            }
+            found = {s: _find_header(_sheet_rows(path, s), count) for s in book.worksheets}
             best = max((rank for rank, _ in found.values()), default=(0, 0))
             sheets = [sheet for sheet, (rank, _) in found.items() if rank == best]
             if not any(best):

@@ -1,14 +1,19 @@
-"""Chooses the reader of a path or a mapping."""
+"""Chooses the reader of whatever the user passed: a path, a mapping, a `Link` or `Gains`."""
 
 import os
 from collections.abc import Iterable
 from pathlib import Path
 from typing import Any, Protocol
 
+from mutsic_jax.channel.drawn import DrawnCells
+from mutsic_jax.errors import InputError
+from mutsic_jax.problem.link import Gains, Link
 from mutsic_jax.reading.formats.array_files import open_variables
 from mutsic_jax.reading.formats.contents import Arrays, Selector, Table
 from mutsic_jax.reading.formats.table import read_table
-from mutsic_jax.reading.formats.variables import in_memory, read_variables
+from mutsic_jax.reading.formats.variables import in_memory, read_fields, read_variables
+
+_OWN_TYPES = {Link: "the link", Gains: "the gains", DrawnCells: "the cells"}
 
 
 class NamedArrays(Protocol):
@@ -26,16 +31,25 @@ def is_table(source: Any) -> bool:
     return is_path and Path(source).suffix.lower() not in (".npz", ".mat")
 
 
-def is_readable(source: Any) -> bool:
-    """Whether a source is a path or a mapping."""
-    return isinstance(source, str | os.PathLike) or hasattr(source, "keys")
+def own_type_name(source: Any) -> str:
+    """What messages call a source of one of the package's types. Empty for any other."""
+    return next((name for kind, name in _OWN_TYPES.items() if isinstance(source, kind)), "")
 
 
-def read_source(source: Any, name: str, selector: Selector, encoding: str | None) -> Arrays | Table:
-    """The selected contents of a file, or of a mapping that messages call by `name`."""
+def read_source(
+    source: Any, selector: Selector, encoding: str | None, name: str = "the arrays"
+) -> Arrays | Table:
+    """The selected contents of a source. Messages call a mapping by `name`."""
     if is_table(source):
         return read_table(Path(source), selector, encoding)
     if isinstance(source, str | os.PathLike):
         with open_variables(Path(source)) as variables:
             return read_variables(str(Path(source)), variables, selector)
+    if isinstance(source, Link | Gains):
+        return read_fields(own_type_name(source), source._asdict(), selector.required)
+    if not hasattr(source, "keys"):
+        raise InputError(
+            "expected a path, a mapping of arrays, a Link, Gains or drawn cells, "
+            f"not {type(source).__name__}"
+        )
     return read_variables(name, {str(key): in_memory(source[key]) for key in source}, selector)

@@ -87,9 +87,9 @@ def check_summary_rows(
             continue
         if word is not None and any(word in entries for entries in tail[: row - count]):
             word = None  # a label that the data has too
-        least = 1 if word else _MIN_UNNAMED_COLUMNS
+        needed = 1 if word else _MIN_UNNAMED_COLUMNS
         tried = _STATISTICS if word else ("sum", "mean")
-        held = next((s for s in tried if _agreeing(columns, row, _STATISTICS[s]) >= least), None)
+        held = next((s for s in tried if _agreeing(columns, row, _STATISTICS[s]) >= needed), None)
         if word and held:
             raise InputError(
                 f"{where(row)}: {word.strip()!r} is not data, but the {held} of the rows above; "

@@ -6,13 +6,7 @@ from pathlib import Path
 from typing import Any
 
 from mutsic_jax.errors import InputError
-from mutsic_jax.reading.formats.files import check_file, detect_encoding
-from mutsic_jax.reading.formats.parser_limits import (
-    MAX_DEPTH,
-    check_count,
-    check_nesting,
-    refuse_at,
-)
+from mutsic_jax.reading.formats import files
 from mutsic_jax.settings.grid import MAX_POINTS
 
 MAX_STUDY_BYTES = 10_000_000
@@ -29,7 +23,7 @@ _COMMENTS_OR_STRING = re.compile(
 )
 _LONG_WORD = re.compile(rf"(?<![\w-])[\w-]{{{MAX_WORD_LENGTH + 1}}}")
 _BARE_RANGE = re.compile(r"\d ?: ?[-+.\d]")  # which TOML would refuse, or take for a time of day
-_LONG_KEY = re.compile(rf"(?:\.[^.=,\[\]{{}}\n]*+){{{MAX_DEPTH}}}")
+_LONG_KEY = re.compile(rf"(?:\.[^.=,\[\]{{}}\n]*+){{{files.MAX_DEPTH}}}")
 
 
 def _blanked(found: re.Match[str]) -> str:
@@ -44,23 +38,23 @@ def _check_limits(path: Path, text: str) -> None:
         raise InputError(f"{path}: has more than the limit of {MAX_VALUES:,} values")
     if found := _LONG_WORD.search(bare):
         problem = f"a key, number or string passes the limit of {MAX_WORD_LENGTH} characters"
-        refuse_at(path, bare, found.start(), problem)
-    check_count(path, bare, ",", MAX_VALUES, "values")
-    check_count(path, bare, "=[{", MAX_KEYS, "keys, tables and lists")
-    check_nesting(path, bare)
+        files.refuse_at(path, bare, found.start(), problem)
+    files.check_count(path, bare, ",", MAX_VALUES, "values")
+    files.check_count(path, bare, "=[{", MAX_KEYS, "keys, tables and lists")
+    files.check_nesting(path, bare)
     if found := _BARE_RANGE.search(bare):
-        refuse_at(path, bare, found.start(), 'a range needs quotes, as in "10:5:20"')
+        files.refuse_at(path, bare, found.start(), 'a range needs quotes, as in "10:5:20"')
     if found := _LONG_KEY.search(bare):
-        problem = f"a dotted key passes the limit of {MAX_DEPTH} parts, or a list lacks its commas"
-        refuse_at(path, bare, found.start(), problem)
+        problem = f"a dotted key passes the limit of {files.MAX_DEPTH} parts"
+        files.refuse_at(path, bare, found.start(), f"{problem}, or a list lacks its commas")
 
 
 def read_toml(path: Path) -> dict[str, Any]:
     """The keys and values of a study file."""
-    start = check_file(path, MAX_STUDY_BYTES, "a study")
+    start = files.check_file(path, MAX_STUDY_BYTES, "a study")
     try:
         # Every key and value is ASCII, so a legacy code page can only be in comments.
-        text = path.read_text(encoding=detect_encoding(path, start) or "latin-1")
+        text = path.read_text(encoding=files.detect_encoding(path, start) or "latin-1")
         text = text.replace("\u2212", "-").replace("\xa0", " ")
         _check_limits(path, text)
         return tomllib.loads(text)

@@ -14,8 +14,7 @@ from mutsic_jax.power.evaluation import Powers
 from mutsic_jax.power.vectorise import link_shape
 from mutsic_jax.problem.units import WATTS
 from mutsic_jax.reading.formats.contents import Arrays, Column, Labels, Table
-from mutsic_jax.reading.schema.arrangement import first_rows
-from mutsic_jax.reading.schema.axis_order import long_axes
+from mutsic_jax.reading.schema.array_axes import long_axes
 from mutsic_jax.reading.schema.recogniser import CELL_LABELS, Recogniser
 from mutsic_jax.reading.schema.renaming import Rename
 
@@ -24,24 +23,13 @@ _NO_CU = ("", "-1", "nan", "None", "<NA>")
 
 
 class AnswerRows(NamedTuple):
-    """A table of answers, with each row's indices in the cell and its powers.
-
-    Attributes:
-        row_at: The row of each pair and realization, or the number of rows where there is none.
-    """
+    """A table of answers, with each row's indices in the cell and its powers."""
 
     table: Table
     pair: NDArray[np.intp]
     cu: NDArray[np.intp]
     realization: NDArray[np.intp]
     powers_w: dict[str, NDArray[np.float64]]
-    row_at: NDArray[np.int32]
-
-    def whose(self, row: int, cell: Cell) -> str:
-        """Words that name a row's pair, and in a batch its realization."""
-        labels = cell.realizations
-        within = f" in realization {labels[self.realization[row]]}" if labels else ""
-        return f"pair {cell.pairs[self.pair[row]]}{within}"
 
 
 def answer_names(required: Sequence[str], rename: Rename) -> Recogniser:
@@ -138,9 +126,8 @@ def _indices(table: Table, what: str, known: Sequence[str]) -> NDArray[np.intp]:
 
 def _cus(table: Table, cell: Cell) -> NDArray[np.intp]:
     if ("cu" in table.labels) == ("cu_index" in table.columns):
-        raise InputError(
-            f"{table.source}: needs either cu, with labels, or cu_index, counted from 0"
-        )
+        problem = "needs either cu, with labels, or cu_index, counted from 0"
+        raise InputError(f"{table.source}: {problem}")
     if "cu" in table.labels:
         return _indices(table, "cu", cell.cus)
     values = np.nan_to_num(table.columns["cu_index"].values, nan=UNSERVED)
@@ -154,25 +141,16 @@ def _cus(table: Table, cell: Cell) -> NDArray[np.intp]:
 
 
 def answer_rows(contents: Arrays | Table, cell: Cell) -> AnswerRows:
-    """The answers as rows, of which no two may be for the same pair and realization."""
+    """The answers of a table or of arrays, with one pair's in each row."""
     table = contents if isinstance(contents, Table) else _as_table(contents, cell)
-    pairs, _, count = link_shape(cell.link)
     pair, cu = _indices(table, "pair", cell.pairs), _cus(table, cell)
     if "realization" in table.labels:
         realization = _indices(table, "realization", cell.realizations or ["0"])
-    elif count > 1:
+    elif (count := link_shape(cell.link)[2]) > 1:
         raise InputError(f"{table.source}: realization is missing, and the batch has {count:,}")
     else:
         realization = np.zeros_like(pair)
+    powers = {q: column for q, column in table.columns.items() if q in _POWERS}
     with np.errstate(over="ignore"):
-        powers_w = {
-            q: WATTS.convert[str(c.unit)](c.values)
-            for q, c in table.columns.items()
-            if q in _POWERS
-        }
-    row_at, repeat = first_rows((pair, realization), (pairs, count))
-    rows = AnswerRows(table, pair, cu, realization, powers_w, row_at)
-    if repeat is not None:
-        problem = f"answers {rows.whose(repeat, cell)} again; keep one scheme's rows"
-        raise InputError(f"{table.where(repeat)}: {problem}")
-    return rows
+        powers_w = {q: WATTS.convert[str(p.unit)](p.values) for q, p in powers.items()}
+    return AnswerRows(table, pair, cu, realization, powers_w)

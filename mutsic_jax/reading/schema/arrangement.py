@@ -18,7 +18,7 @@ from mutsic_jax.reading.schema.recogniser import CELL_LABELS
 
 
 class Arrangement(NamedTuple):
-    """Values that broadcast together: over [D, K, N] for a cell, or in any shape for mere links.
+    """Values that broadcast together: over [D, K, N] for a cell, and in any shape otherwise.
 
     Attributes:
         pairs, cus, realizations, listed, reading: As in `Cell`.

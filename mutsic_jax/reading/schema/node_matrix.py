@@ -1,7 +1,7 @@
 """Picks a cell's gains out of one node x node matrix, given each node's role."""
 
 from collections.abc import Mapping
-from typing import NamedTuple
+from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
@@ -9,7 +9,7 @@ from numpy.typing import NDArray
 from mutsic_jax.errors import InputError, SettingError
 from mutsic_jax.problem.axes import NODE_AXES, Axes, Reading, axis_names, order_of
 from mutsic_jax.problem.units import RATIO
-from mutsic_jax.reading.formats.contents import Column
+from mutsic_jax.reading.formats.contents import Arrays, Column, Table
 from mutsic_jax.reading.schema.arrangement import Arrangement, check_size, numbered
 from mutsic_jax.reading.schema.quantities import (
     GAINS,
@@ -17,6 +17,7 @@ from mutsic_jax.reading.schema.quantities import (
     NODE_GAIN,
     Quantities,
     convert,
+    quantity_columns,
     required_gains,
     settled_quantities,
 )
@@ -36,38 +37,6 @@ _ENDS = {
 }
 
 
-class NodeMatrix(NamedTuple):
-    """An input that holds a matrix of gains between nodes, and perhaps scalars.
-
-    Attributes:
-        sizes: The length of each of the matrix's axes, by their letters and in their order.
-        stated: Whether the user stated that order.
-    """
-
-    source: str
-    columns: Mapping[str, Column]
-    roles: Roles
-    sizes: dict[str, int]
-    stated: bool
-
-    @property
-    def assumed(self) -> bool:
-        """Whether the realizations might as well be along another axis."""
-        return not self.stated and self.sizes.get("R") == self.sizes["S"]
-
-    def entries(self, gain: str, reverse: bool = False) -> NDArray[np.intp]:
-        """The flat indices of one gain over [D, K, N], or of the same paths in `reverse`."""
-        sender, receiver = _ENDS[gain][::-1] if reverse else _ENDS[gain]
-        rows, shape = self.roles.rows, tuple(self.sizes.values())
-        at = {
-            "S": rows[sender],
-            "T": rows[receiver],
-            "K": rows["cu"].argsort(axis=1).argsort(axis=1),  # in the order of the CUs' rows
-            "R": np.arange(self.sizes.get("R", 1))[None, None],
-        }
-        return np.asarray(np.ravel_multi_index([at[axis] for axis in self.sizes], shape))
-
-
 def matrix_names(settings: RadioSettings, rename: Rename) -> Recogniser:
     """The recogniser of a matrix, and of the scalars that may stand beside it."""
     scalars = {quantity: units for quantity, units in LINK_NUMBERS.items() if quantity not in GAINS}
@@ -75,9 +44,9 @@ def matrix_names(settings: RadioSettings, rename: Rename) -> Recogniser:
     return Recogniser(vocabulary, [NODE_GAIN], rename, settled=settled_quantities(settings))
 
 
-def fit_matrix(source: str, columns: Mapping[str, Column], roles: Roles, axes: Axes) -> NodeMatrix:
-    """A matrix in the stated order of axes or the usual one, which must fit its shape."""
-    shape, order = columns[NODE_GAIN].values.shape, order_of(axes, NODE_AXES) or "RST"
+def _lengths(matrix: Column, roles: Roles, order: str) -> dict[str, int]:
+    """The length of each of the matrix's axes, by their letters. Its shape must fit the roles."""
+    shape = matrix.values.shape
     if not {"S", "T"} <= set(order):
         raise SettingError("axes", "must name the sender and the receiver of a node x node matrix")
     if len(shape) == len(order) - 1:
@@ -90,38 +59,60 @@ def fit_matrix(source: str, columns: Mapping[str, Column], roles: Roles, axes: A
         expected = ", ".join(str(lengths.get(axis, axis)) for axis in order)
         cure = "; state another order as in --axes sender,receiver,realization" * (len(shape) > 2)
         raise InputError(
-            f"{columns[NODE_GAIN].where(None)}: has shape {list(shape)}, but [{expected}] is "
-            f"expected, since {roles.source} lists {nodes:,} nodes{cure}"
+            f"{matrix.where(None)}: has shape {list(shape)}, but [{expected}] is expected, since "
+            f"{roles.source} lists {nodes:,} nodes{cure}"
         )
+    return dict(zip(order, shape, strict=True))
+
+
+def _entries(lengths: Mapping[str, int], roles: Roles, sender: str, receiver: str) -> NDArray[Any]:
+    """The flat indices in the matrix of the gains from one role to another, over [D, K, N]."""
+    at = {
+        "S": roles.rows[sender],
+        "T": roles.rows[receiver],
+        "K": roles.rows["cu"].argsort(axis=1).argsort(axis=1),  # in the order of the CUs' rows
+        "R": np.arange(lengths.get("R", 1)).reshape(1, 1, -1),
+    }
+    return np.asarray(np.ravel_multi_index([at[axis] for axis in lengths], [*lengths.values()]))
+
+
+def arrange_matrix(
+    contents: Arrays | Table, roles: Roles, axes: Axes, settings: RadioSettings
+) -> tuple[Quantities, Arrangement, list[NDArray[Any]]]:
+    """Only the entries that the model needs, so that the diagonal may hold anything.
+
+    Also returns the flat indices [there and back, path] of each gain that should be reciprocal.
+    """
+    columns = quantity_columns(contents, settings)
+    matrix = columns[NODE_GAIN]
+    lengths = _lengths(matrix, roles, order_of(axes, NODE_AXES) or "RST")
     for quantity, column in columns.items():
         if quantity != NODE_GAIN and column.values.size > 1:
             raise InputError(
                 f"{column.where(None)}: must be a scalar beside a node x node matrix; "
                 f"if it is something else, add --ignore {column.name}"
             )
-    return NodeMatrix(source, columns, roles, dict(zip(order, shape, strict=True)), bool(axes))
-
-
-def arrange_matrix(matrix: NodeMatrix, settings: RadioSettings) -> tuple[Quantities, Arrangement]:
-    """The entries that the model needs, so that the others and the diagonal may hold anything."""
-    source, columns, roles, lengths, _ = matrix
     count, sizes = lengths.get("R"), {"pair": len(roles.pairs), "cu": len(roles.cus)}
     sizes |= {"realization": count} if count else {}
     check_size(roles.source, *sizes.values())
 
-    whole, used = columns[NODE_GAIN], {g: matrix.entries(g) for g in required_gains(settings)}
+    used = {gain: _entries(lengths, roles, *_ENDS[gain]) for gain in required_gains(settings)}
     flat = np.concatenate([at.ravel() for at in used.values()])
-    picked = whole._replace(
-        values=whole.values.flat[flat],
-        where=lambda index: whole.where(None if index is None else int(flat[index])),
+    picked = matrix._replace(
+        values=matrix.values.flat[flat],
+        where=lambda index: matrix.where(None if index is None else int(flat[index])),
     )
-    quantities = convert(source, {**columns, NODE_GAIN: picked})
+    quantities = convert(contents.source, {**columns, NODE_GAIN: picked})
     values = {q: scalar.reshape(()) for q, scalar in quantities.values.items() if q != NODE_GAIN}
     parts = np.split(quantities.values[NODE_GAIN], np.cumsum([at.size for at in used.values()]))
     values |= {g: part.reshape(used[g].shape) for g, part in zip(used, parts, strict=False)}
 
     names = axis_names("".join(lengths), NODE_AXES)
     variables = {column.name: names if q == NODE_GAIN else () for q, column in columns.items()}
-    reading = Reading(names, sizes, variables, matrix.assumed)
+    reading = Reading(names, sizes, variables, axes is None and count == lengths["S"])
     labels = roles.pairs, roles.cus, numbered(*sizes.values())[2]
-    return quantities, Arrangement(values, *labels, reading=reading)
+    # Once the user has said who sends, only a pair's one gain for both ways can mislead.
+    compared = list(used) if axes is None else ["h_d"] * (settings.traffic == "two_way")
+    both_ways = (np.stack([used[g], _entries(lengths, roles, *_ENDS[g][::-1])]) for g in compared)
+    paths = [entries.reshape(2, -1) for entries in both_ways]
+    return quantities, Arrangement(values, *labels, reading=reading), paths

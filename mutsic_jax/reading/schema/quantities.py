@@ -10,7 +10,7 @@ from mutsic_jax.problem.fields import LinkField, between
 from mutsic_jax.problem.link import LINK_FIELDS, RETURN_GAINS
 from mutsic_jax.problem.units import DBM_PER_HERTZ, DECIBELS, RATIO
 from mutsic_jax.reading.formats.contents import Arrays, Column, Table, warn
-from mutsic_jax.reading.schema.recogniser import Recogniser, Vocabulary
+from mutsic_jax.reading.schema.recogniser import CELL_LABELS, Recogniser, Vocabulary
 from mutsic_jax.reading.schema.renaming import Rename, last_part, squash
 from mutsic_jax.settings.radio import NOISE_SETTINGS, RadioSettings
 
@@ -57,15 +57,15 @@ def settled_quantities(settings: RadioSettings) -> set[str]:
     return settled | noise if given & NOISE_SETTINGS else settled
 
 
-def gain_names(settings: RadioSettings, rename: Rename, labels: Vocabulary | None) -> Recogniser:
-    """The recogniser of a table of links with these `labels`, or of arrays if they are None."""
+def gain_names(settings: RadioSettings, rename: Rename, table: bool, cell: bool) -> Recogniser:
+    """The recogniser of arrays or of a `table`, which needs labels if it is to be a `cell`."""
     return Recogniser(
-        {**LINK_NUMBERS, **(labels or {})},
-        [*required_gains(settings), *(name for name in labels or () if name != "realization")],
+        {**LINK_NUMBERS, **CELL_LABELS} if table and cell else LINK_NUMBERS,
+        required_gains(settings) + ["pair", "cu"] * (table and cell),
         rename,
         empty={q: field.neutral for q, field in QUANTITIES.items() if not np.isnan(field.neutral)},
         settled=settled_quantities(settings),
-        advice=" One node x node matrix needs --nodes." * (labels is None),
+        advice="" if table else " One node x node matrix needs --nodes.",
     )
 
 

@@ -8,7 +8,6 @@ import pytest
 from mutsic_jax import InputError, InputWarning, Scenario
 from mutsic_jax.reading.formats import table as table_module
 from mutsic_jax.reading.schema.quantities import gain_names
-from mutsic_jax.reading.schema.recogniser import CELL_LABELS
 from tests.samples import DATA
 
 HEADER, *BODY = (DATA / "cell.csv").read_text().splitlines()
@@ -19,7 +18,7 @@ NUMBERS = np.array([line.split(",")[2:] for line in BODY], float)
 def read(tmp_path):
     def run(*lines, labels=False, encoding="utf-8", ending="\n"):
         (tmp_path / "t.csv").write_bytes(ending.join([*lines, ""]).encode(encoding))
-        names = gain_names(Scenario(), None, CELL_LABELS if labels else {})
+        names = gain_names(Scenario(), None, table=True, cell=labels)
         names.required = ()
         return table_module.read_table(tmp_path / "t.csv", names, None)
 

@@ -236,7 +236,7 @@ FOREIGN = {
 
 
 @pytest.mark.parametrize("name", ["a.mat", "a.npz", "a.csv", "a.xlsx", "a.xls", "a.npy", "a"])
-def test_a_format_that_is_not_read_is_named_under_any_ending(tmp_path, name):
+def test_a_format_that_is_not_read_is_named_under_any_extension(tmp_path, name):
     for message, contents in FOREIGN.items():
         (tmp_path / name).write_bytes(contents)
         with pytest.raises(InputError, match=message):
@@ -254,7 +254,7 @@ def test_a_format_that_is_not_read_is_named_under_any_ending(tmp_path, name):
     ],
     ids=lambda value: value if isinstance(value, str) else "",
 )
-def test_a_misleading_ending_is_named(mutsic, tmp_path, name, contents, message):
+def test_a_misleading_extension_is_named(mutsic, tmp_path, name, contents, message):
     (tmp_path / name).write_bytes(contents)
     assert message in mutsic.refusal("allocate", name)
 
