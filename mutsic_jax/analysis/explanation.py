@@ -1,32 +1,39 @@
 """What `explain` returns, and the steps that every scheme's explanation shares."""
 
 import math
+from collections import OrderedDict
+from collections.abc import Callable, Iterable
 from dataclasses import dataclass, field
-from typing import Any, NamedTuple, TypeAlias
+from typing import Any, NamedTuple, Self, TypeAlias
 
 import jax
+import jax.numpy as jnp
 import numpy as np
+from jax import Array
+from numpy.typing import NDArray
 
 from mutsic_jax.power.budget import Budget
 from mutsic_jax.power.evaluation import Evaluation, evaluate
 from mutsic_jax.power.geometry import Point
 from mutsic_jax.problem.allocation import Allocation, Choice
 from mutsic_jax.problem.axes import Reading
-from mutsic_jax.problem.choices import LinkRules
+from mutsic_jax.problem.choices import Duplex, LinkRules
 from mutsic_jax.problem.link import Link
+from mutsic_jax.xla.devices import computing_on
+from mutsic_jax.xla.options import LEAST_EFFORT
+from mutsic_jax.xla.programs import program
 
 _TIGHT = 1e-9  # relative slack below which a constraint binds
 
-# Each constraint, as the side that must be higher and the side that must be lower.
-Sides: TypeAlias = dict[str, tuple[Any, Any]]
+Floats: TypeAlias = NDArray[np.float64]
 
 
 class Condition(NamedTuple):
-    """A condition test.
+    """A test that must pass for an option to have feasible powers.
 
     Attributes:
         margin_db: How far it passes, or if negative how far it fails. NaN for the minimum rates,
-            which pass if any point gives them.
+            which pass if any candidate meets them.
     """
 
     name: str
@@ -35,10 +42,10 @@ class Condition(NamedTuple):
 
 
 class Candidate(NamedTuple):
-    """A point that the solver compares.
+    """A set of powers that the solver compares with others, and its D2D sum rate.
 
     Attributes:
-        clipped: Whether it is absent or outside the feasible slopes, and so repeats another.
+        clipped: Whether it is a repeat of another candidate, as an absent or infeasible one is.
         binding: The constraints that hold with equality there.
     """
 
@@ -52,7 +59,7 @@ class Candidate(NamedTuple):
 
 
 class Option(NamedTuple):
-    """One way to run the link. It has no candidates if a test fails."""
+    """One mode of the link, with its tests and, unless a test fails, its candidates."""
 
     conditions: tuple[Condition, ...]
     candidates: tuple[Candidate, ...]
@@ -60,27 +67,27 @@ class Option(NamedTuple):
 
 @dataclass(frozen=True)
 class Explanation:
-    """What `explain` returns.
+    """How one link is solved: each mode's tests and candidates, and the winner.
 
     Attributes:
         link: The link.
         options: Keyed by mode. FD-SIC has `sic_m2_first`, `sic_m1_first` and `no_sic`. A decodable
-            scheme has each choice with its best point, in half duplex under keys such as
+            scheme has each choice with its best candidate, in half duplex under keys such as
             `slot1_sic_d2`.
         mode: The mode that won.
         winner: Its best candidate, or None if the link is infeasible. In half duplex, slot 1's.
         allocation: What the scheme returns for the link.
-        sic_headroom_db: As in `Solution`.
+        sic_headroom_db: The worst cancellation step's SINR over what it needs. NaN without SIC.
         scheme: The scheme that is explained.
         slot2_winner: In half duplex, the best candidate of d2's slot.
-        reading: As in `Solutions`.
+        reading: How the axes of an array input were read, as in `Solutions`.
     """
 
     link: Link
     options: dict[str, Option]
     mode: str
     winner: Candidate | None
-    allocation: Allocation
+    allocation: Allocation[NDArray[Any]]
     sic_headroom_db: float
     scheme: str = "fd_sic"
     slot2_winner: Candidate | None = None
@@ -94,7 +101,7 @@ class Explanation:
 
     @property
     def why_infeasible(self) -> str | None:
-        """In words, or None if it is not."""
+        """Why the link is infeasible, in words, or None if it is feasible."""
         if self.winner is not None:
             return None
         reach = next(iter(self.options.values())).conditions[0]
@@ -104,63 +111,110 @@ class Explanation:
 
 
 def for_display(name: str) -> str:
-    """A name as it is printed or plotted. Programs look names up, so those keep "least rate"."""
-    return name.replace("least rate", "minimum rate")
+    """A name as it is printed or plotted. In results, programs look it up by its exact words."""
+    return name.replace("least rate", "minimum rate").replace("floors", "lower bounds")
 
 
-def rated_at(explanation: Explanation, p1_w: Any, p2_w: Any) -> Evaluation:
-    """Other powers on a link of a decodable scheme, with the best CU power and choice."""
-    rules = explanation._rules
-    with jax.enable_x64(True):
-        rated = evaluate(
-            explanation.link,
-            p1_w,
-            p2_w,
-            duplex="full" if explanation.allocation.full_duplex else "half",
-            sic="decodable",
-            cancellers=rules.cancellers,
-            traffic=rules.traffic,
+def computed(steps: Callable[..., Any], link: Link, *arguments: Any) -> Any:
+    """What a `program` gives for a link of plain numbers, as NumPy arrays."""
+    with computing_on():
+        return jax.device_get(
+            steps(jax.tree.map(np.float64, link), *arguments, effort=LEAST_EFFORT)
         )
-    return jax.tree.map(np.asarray, rated)
 
 
-def condition(name: str, load: Any, passed: Any) -> Condition:
-    """A test, from the power that it needs over the power at hand."""
-    return Condition(name, bool(passed), -10 * math.log10(load) + 0.0 if load > 0 else math.inf)
+@program("duplex", "rules")
+def _evaluate(link: Link, p1_w: Array, p2_w: Array, duplex: Duplex, rules: LinkRules) -> Any:
+    _, cancellers, traffic = rules
+    return evaluate(
+        link, p1_w, p2_w, duplex=duplex, sic="decodable", cancellers=cancellers, traffic=traffic
+    )
 
 
-def cu_reach(budget: Budget) -> Condition:
-    """The test that comes first in every option."""
-    load = budget.cu_target / budget.cu_at_bs
-    return condition("CU rate at Pumax, alone", load, budget.feasible)
+def rated_at(explanation: Explanation, p1_w: Floats, p2_w: Floats) -> Evaluation[NDArray[Any]]:
+    """Other powers on the link of a decodable scheme, each with its best CU power and choice."""
+    duplex = "full" if explanation.allocation.full_duplex else "half"
+    return computed(_evaluate, explanation.link, p1_w, p2_w, duplex, explanation._rules)
 
 
-def least_rates(budget: Budget, met: Any) -> tuple[Condition, ...]:
+class Constraint(NamedTuple):
+    """The constraint `high >= low`, wherever it `applies`."""
+
+    high: Array | float
+    low: Array | float
+    applies: Array | bool = True
+
+
+class Steps(NamedTuple):
+    """A solver's tests and candidates, as arrays. A plain dict would leave a program sorted.
+
+    Attributes:
+        tests: Each test's constraint ratio, and whether it passes.
+        names: Its keys name the candidates along the first axis of the arrays below.
+        binds: For each constraint, whether it holds with equality.
+    """
+
+    tests: OrderedDict[str, tuple[Array, Array]]
+    names: OrderedDict[str, None]
+    points: Point
+    binds: OrderedDict[str, Array]
+
+    @classmethod
+    def of(
+        cls,
+        budget: Budget,
+        tests: dict[str, tuple[Array, Array]],
+        names: Iterable[str],
+        points: Point,
+        constraints: dict[str, Constraint],
+    ) -> Self:
+        """The steps, after the test that comes first in every option."""
+        first = {"CU rate at Pumax, alone": (budget.cu_target / budget.cu_at_bs, budget.feasible)}
+        binds = OrderedDict(
+            (name, jnp.logical_and(applies, high - low <= _TIGHT * high))
+            for name, (high, low, applies) in constraints.items()
+        )
+        return cls(OrderedDict(first | tests), OrderedDict.fromkeys(names), points, binds)
+
+    def conditions(self) -> list[Condition]:
+        """The tests, with their margins in dB."""
+        return [
+            Condition(name, bool(passed), -10 * math.log10(ratio) + 0.0 if ratio > 0 else math.inf)
+            for name, (ratio, passed) in self.tests.items()
+        ]
+
+    def candidate(self, link: Link, name: str, at: Any, airtime: float = 1.0) -> Candidate:
+        """The candidate at an index, in watts and bit/s."""
+        x, y, z, objective = (float(values[at]) for values in self.points)
+        powers_w = x * link.p1_max, y * link.p2_max, min(z, 1.0) * link.pu_max
+        rate_bps = airtime * link.bandwidth * math.log1p(objective) / math.log(2)
+        binding = tuple(name for name, binds in self.binds.items() if binds[at])
+        return Candidate(name, *powers_w, rate_bps, False, binding)
+
+
+def minimum_rates(link: Link, met: Any) -> list[Condition]:
     """The test of the pair's minimum rates, if it has any."""
-    return () if budget.sinr_min_d1 is None else (Condition("least rates", bool(met), math.nan),)
+    has_none = link.rate_d1_min is None and link.rate_d2_min is None
+    return [] if has_none else [Condition("least rates", bool(met), math.nan)]
 
 
-def common_sides(budget: Budget, point: Point, cancels: Choice, sinrs: tuple[Any, Any]) -> Sides:
+def common_constraints(
+    budget: Budget, point: Point, cancels: Choice, sinrs: tuple[Array, Array]
+) -> dict[str, Constraint]:
     """The constraints of every scheme. `sinrs` are those of the messages for d1 and for d2."""
     x, y, z = point[:3]
     m1 = budget.left_of(cancels.m1) * budget.d1_at_bs * x
     m2 = budget.left_of(cancels.m2) * budget.d2_at_bs * y
-    sides: Sides = {
-        "P1max": (1.0, x),
-        "P2max": (1.0, y),
-        "Pumax": (1.0, z),
-        "P1 = 0": (x, 0.0),
-        "P2 = 0": (y, 0.0),
-        "CU rate": (budget.cu_at_bs * z, budget.cu_target * (1 + (m1 + m2))),
+    constraints = {
+        "P1max": Constraint(1.0, x),
+        "P2max": Constraint(1.0, y),
+        "Pumax": Constraint(1.0, z),
+        "P1 = 0": Constraint(x, 0.0),
+        "P2 = 0": Constraint(y, 0.0),
+        "CU rate": Constraint(budget.cu_at_bs * z, budget.cu_target * (1 + (m1 + m2))),
     }
-    leasts = zip(("d1", "d2"), sinrs, (budget.sinr_min_d1, budget.sinr_min_d2), strict=True)
-    return sides | {f"least rate at {name}": (sinr, least) for name, sinr, least in leasts if least}
-
-
-def candidate(link: Link, name: str, point: Point, sides: Sides, airtime: float = 1.0) -> Candidate:
-    """A point in watts and bit/s, with the constraints that bind there."""
-    binding = tuple(name for name, (high, low) in sides.items() if high - low <= _TIGHT * high)
-    powers_w = point.x * link.p1_max, point.y * link.p2_max, min(point.z, 1.0) * link.pu_max
-    p1_w, p2_w, pu_w = map(float, powers_w)
-    rate_bps = airtime * float(link.bandwidth) * math.log1p(point.objective) / math.log(2)
-    return Candidate(name, p1_w, p2_w, pu_w, rate_bps, False, binding)
+    for device, sinr_min in enumerate((budget.sinr_min_d1, budget.sinr_min_d2)):
+        if sinr_min is not None:
+            name = f"least rate at d{device + 1}"
+            constraints[name] = Constraint(sinrs[device], sinr_min, sinr_min > 0)
+    return constraints

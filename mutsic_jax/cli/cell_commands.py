@@ -175,9 +175,8 @@ def explain(
     """
     check_optional_output(plot, PICTURES)
     from mutsic_jax.cli.views import show_explanation
-    from mutsic_jax.xla.eager_cache import caching_operations
 
-    with caching_operations(), running_on(device):
+    with running_on(device):
         result = mutsic_jax.explain(
             links, scenario_of(settings), row=row, scheme=scheme, **reading.keywords()
         )

@@ -11,6 +11,8 @@ from mutsic_jax.xla.fusion import Tree, computed_once, fusible_divide
 from mutsic_jax.xla.tracing import traced_once
 from mutsic_jax.xla.vector_math import largest, smallest
 
+FLOAT64_ROUNDING = 1e-13
+
 
 def huge(like: ArrayLike) -> float:
     """The stand-in for infinity. Its square, and that square's gradient in float64, are finite."""
@@ -23,7 +25,7 @@ def rounding(like: ArrayLike) -> float:
     It covers the rounding of a conversion from decibels, so that a strict test on gains that tie
     in dB does not pass or fail by luck.
     """
-    return 1e-13 if jnp.result_type(like) == jnp.float64 else 2e-6
+    return FLOAT64_ROUNDING if jnp.result_type(like) == jnp.float64 else 2e-6
 
 
 @traced_once()

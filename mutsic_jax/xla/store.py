@@ -59,21 +59,10 @@ def write_entry(path: Path, contents: bytes) -> None:
             file.write(stored)
 
 
-def _entries(folder: Path, pattern: str) -> list[Path]:
-    return [path for path in folder.glob(pattern) if _ENTRY.fullmatch(path.name)]
-
-
-def discard(folder: Path, pattern: str) -> None:
-    """Deletes the entries whose names match."""
-    for path in _entries(folder, pattern):
-        with suppress(OSError):
-            path.unlink()
-
-
-def prune(folder: Path, spare_bytes: int = 0) -> None:
+def prune(folder: Path, spare_bytes: int) -> None:
     """Deletes the entries that were used longest ago, until the rest leave that much of the cap."""
     room_bytes, entries = _cap_bytes() - spare_bytes, []
-    for path in _entries(folder, "*"):
+    for path in (path for path in folder.glob("*") if _ENTRY.fullmatch(path.name)):
         with suppress(OSError):  # another process may be pruning too
             status = path.stat()
             entries.append((status.st_mtime, status.st_size, path))

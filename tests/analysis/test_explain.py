@@ -1,3 +1,4 @@
+import jax
 import matplotlib.pyplot as plt
 import numpy as np
 import pytest
@@ -26,7 +27,6 @@ def close_figures():
         ("order2_pmc3_end", "sic_m1_first", {"s_1", "s_2", "s_U", "j_1"}),
     ],
 )
-@pytest.mark.usefixtures("unoptimised")
 def test_the_winner_is_the_point_that_the_row_was_made_for(case, mode, names):
     for row in [row for row in ROWS if row["case"] == case][:4]:
         result = explain(link_of([row]))
@@ -38,7 +38,6 @@ def test_the_winner_is_the_point_that_the_row_was_made_for(case, mode, names):
         assert len(result.winner.binding) >= 3
 
 
-@pytest.mark.usefixtures("unoptimised")
 def test_each_point_is_told_once(mutsic):
     cell = DATA.parents[1] / "examples/cell.csv"
     assert mutsic("explain", cell, "--row", 7).out.count("w_3") == 1
@@ -88,9 +87,10 @@ def test_condition_margins_are_the_papers_inequalities_in_db():
         ("links_impaired.csv", 1, "no_sic"),
     ],
 )
-@pytest.mark.usefixtures("unoptimised")
 def test_explain_prints_and_draws(mutsic, tmp_path, table, row, mode):
+    settings = dict(jax.config.values)
     printed = mutsic.json("explain", DATA / table, "--row", row, "--plot", "region.png")
+    assert dict(jax.config.values) == settings
     assert printed["mode"] == mode
     assert printed["rate_bps"] == pytest.approx(
         float(read_rows(DATA / table)[row]["expected_fd_sic_bps"])
@@ -103,7 +103,6 @@ def test_explain_prints_and_draws(mutsic, tmp_path, table, row, mode):
     assert all(f"{c['rate_bps'] / 1e6:.6f}" in shown for c in points)
 
 
-@pytest.mark.usefixtures("unoptimised")
 def test_names_that_programs_look_up_say_least_rate_and_text_says_minimum_rate(mutsic):
     table = DATA / "links_decodable.csv"
     printed = mutsic.json("explain", table, "--row", 470)

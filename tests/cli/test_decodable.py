@@ -99,7 +99,6 @@ def test_bad_settings_in_python_get_one_too():
         mutsic_jax.fd_decodable(link, cancellers="all")
 
 
-@pytest.mark.usefixtures("unoptimised")
 @pytest.mark.parametrize("scheme", ["fd_sic", "hd_decodable", "fd_decodable"])
 def test_the_explanation_arrives_at_the_exact_optimum(scheme):
     link, expected = link_of(ROWS), column(ROWS, f"expected_{scheme}_bps")
@@ -115,7 +114,6 @@ def test_the_explanation_arrives_at_the_exact_optimum(scheme):
             assert {"P1max", "P2max", "Pumax"} & set(told.winner.binding)
 
 
-@pytest.mark.usefixtures("unoptimised")
 @pytest.mark.parametrize(
     ("scheme", "row", "words"),
     [

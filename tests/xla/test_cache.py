@@ -2,14 +2,13 @@ import errno
 import os
 
 import jax
-import jax.numpy as jnp
 import numpy as np
 import pytest
+from jax.experimental.compilation_cache.compilation_cache import reset_cache
 
 from mutsic_jax import InputError
 from mutsic_jax.xla import cache, store
 from mutsic_jax.xla.devices import computing_on
-from mutsic_jax.xla.eager_cache import caching_operations
 from mutsic_jax.xla.fingerprint import Fingerprinted
 from mutsic_jax.xla.options import LEAST_EFFORT
 from mutsic_jax.xla.programs import compile_side_by_side, program
@@ -120,26 +119,26 @@ def test_users_code_stays_off_the_disk(folder):
     assert not list(folder.iterdir())
 
 
+def configure(settings):
+    for name, value in settings.items():
+        jax.config.update(name, value)
+    reset_cache()
+
+
 def test_jaxs_own_cache_does_not_spoil_ours(folder):
     """An executable that JAX loads from its cache would be stored again without its code."""
-    with caching_operations():
+    theirs = {
+        "jax_compilation_cache_dir": str(folder),
+        "jax_persistent_cache_min_compile_time_secs": 0,
+    }
+    before = {name: jax.config.values[name] for name in theirs}
+    try:
+        configure(theirs)
         is_traced()
         next(folder.glob("*.program")).unlink()
         assert [is_traced(), is_traced()] == [True, False]
-
-
-def test_a_damaged_entry_of_one_operation_is_repaired(folder):
-    def run():
-        with caching_operations():
-            assert jax.jit(lambda values: jnp.sum(values))(VALUES) == 6
-        return [path.stat().st_size for path in folder.glob("jit_*-cache")]
-
-    assert run()
-    for path in folder.glob("jit_*-cache"):
-        path.write_bytes(b"cut")
-    run()
-    assert min(run()) > 3
-    assert jax.config.jax_compilation_cache_dir is None
+    finally:
+        configure(before)
 
 
 def test_compiling_ahead_runs_nothing(folder):

@@ -10,9 +10,9 @@ import numpy as np
 
 import mutsic_jax
 from mutsic_jax import Policy, Scenario
-from mutsic_jax.analysis.explain_decodable import _every_point
+from mutsic_jax.analysis.explain_fd_sic import survey
+from mutsic_jax.analysis.explanation import rated_at
 from mutsic_jax.xla import programs
-from mutsic_jax.xla.devices import computing_on
 from tests.samples import DATA, random_links
 
 EXAMPLES = DATA.parents[1] / "examples"
@@ -46,8 +46,10 @@ def test_every_program_lowers_for_cuda(monkeypatch):
     mutsic_jax.allocate(positions=EXAMPLES / "positions.csv", schemes="fd_sic")
     mutsic_jax.score(EXAMPLES / "cell.csv", EXAMPLES / "answers.csv")
     mutsic_jax.sensitivities(random_links(0), scheme="hd_sic")
-    with computing_on():
-        _every_point(jax.tree.map(lambda field: field[0], random_links(0)))
+    for scheme in ("fd_sic", "hd_decodable", "fd_decodable"):
+        told = mutsic_jax.explain(random_links(0), scheme=scheme)
+    survey(told.link, mutsic_jax.Mode.SIC_M2_FIRST, np.ones(2), np.ones(2))
+    rated_at(told, np.ones(2), np.ones(2))
 
     every = {item for item in gc.get_objects() if type(item) is programs.Program}
     assert lowered == {item for item in every if item.__module__.startswith("mutsic_jax")}
