@@ -9,14 +9,14 @@ from benchmarks.measure import target
 
 _SCRIPT = """
 import collections, json, jax, mutsic_jax
-from mutsic_jax.cell import pipeline
-chunks, fill = collections.Counter(), pipeline.fill_tables
-def counting(cells, schemes, *rest, **options):
-    tables = fill(cells, schemes, *rest, **options)
-    if tables[0].ndim == 3:  # a whole chunk, not a few links in doubt
+from mutsic_jax.engine import driver
+chunks, fill = collections.Counter(), driver.fill_tables
+def counting(links, schemes, *rest, **options):
+    tables = fill(links, schemes, *rest, **options)
+    if tables[0].ndim == 3:  # a whole chunk, not a few uncertain links
         chunks[f"{tables[0].device}, of {tables[0].shape[2]:,}"] += schemes[0].family == "fd"
     return tables
-pipeline.fill_tables, jax.default_backend = counting, lambda: "gpu"
+driver.fill_tables, jax.default_backend = counting, lambda: "gpu"
 mutsic_jax.simulate(None, 100_000)
 print(json.dumps(chunks))
 """

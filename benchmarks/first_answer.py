@@ -13,7 +13,7 @@ _OTHER_CELL = Path(__file__).parents[1] / "tests/data/cell_crowded.csv"
 _BARE = "-c", "import jax; jax.devices()"
 _MUTSIC = "-m", "mutsic_jax"
 # Each group starts with an empty cache. Its rows are the arguments of Python, and the target.
-_GROUPS = [
+GROUPS = [
     {
         "mutsic simulate, empty cache": ((*_MUTSIC, "simulate"), 6),
         "the same again": ((*_MUTSIC, "simulate"), 2.5),
@@ -37,13 +37,13 @@ _GROUPS = [
 def main() -> None:
     """Runs whole processes, with a bare start before each."""
     times, bare = defaultdict(list), []
-    for group in _GROUPS * _ROUNDS:
+    for group in GROUPS * _ROUNDS:
         with TemporaryDirectory() as folder:
             for name, (arguments, _) in group.items():
                 bare.append(python(*_BARE, cache=Path(folder)).seconds)
                 times[name].append(python(*arguments, cache=Path(folder)).seconds)
     bare_s = statistics.median(bare)
     print(f"  a bare start takes {bare_s:.2f} s")
-    for group in _GROUPS:
+    for group in GROUPS:
         for name, (_, most) in group.items():
             target(name, statistics.median(times[name]) / bare_s, most=most)

@@ -4,10 +4,12 @@ import os
 import subprocess
 import sys
 from functools import partial
+from pathlib import Path
+from tempfile import TemporaryDirectory
 
 from matplotlib.axes import Axes
 
-from benchmarks.measure import RESULTS, medians
+from benchmarks.measure import RESULTS, command, medians, target
 from mutsic_jax import Scenario, simulate
 from mutsic_jax.plots.style import finish, panels
 from mutsic_jax.writing.figures import save_figure
@@ -27,6 +29,19 @@ def time_runs(runs: dict[int, tuple[dict[str, int], int]]) -> dict[int, float]:
     return medians(
         {x: partial(simulate, Scenario(**s), count) for x, (s, count) in runs.items()}, 3
     )
+
+
+def _small_jobs_are_no_slower(in_one_process: dict[int, float]) -> None:
+    """Also as whole processes with a warm cache, on both sides of the size of a small job."""
+    name = "10,000 realizations over 100,000"
+    target(f"{name}, in one process", in_one_process[10**4] / in_one_process[10**5], most=1.1)
+    with TemporaryDirectory() as folder:
+        run = partial(command, "simulate", "--realizations", cache=Path(folder))
+        runs = {n: partial(run, n) for n in (1000, 10_000, 25_000, 25_001, 50_000, 100_000)}
+        medians(runs, 1)
+        whole = medians(runs, 7)
+    print("  whole processes: " + ", ".join(f"{n:,} in {s:.2f} s" for n, s in whole.items()))
+    target(f"{name}, as whole processes", whole[10_000] / whole[100_000], most=1.1)
 
 
 def main() -> None:
@@ -50,6 +65,7 @@ def main() -> None:
         print(
             f"  {name}: " + ", ".join(f"{x:,} in {elapsed:.3f} s" for x, elapsed in curve.items())
         )
+    _small_jobs_are_no_slower(curves["Realizations (5 x 20)"])
 
     def draw(index: int, ax: Axes) -> None:
         name, curve = list(curves.items())[index]

@@ -1,18 +1,22 @@
-"""The default Monte Carlo against an earlier commit's, which BASE names."""
+"""A realization and each wait of `first_answer`, against those of the commit that BASE names."""
 
+import compileall
 import os
 import statistics
 import subprocess
 import sys
+from collections import defaultdict
 from collections.abc import Callable
 from contextlib import ExitStack
 from pathlib import Path
 from tempfile import TemporaryDirectory
 
-from benchmarks.measure import command, seconds, target
+from benchmarks.first_answer import GROUPS
+from benchmarks.measure import python, seconds, target
 
 _ROOT = Path(__file__).parents[1]
-_BASE = os.environ.get("BASE", "b07302b")
+_BASE = os.environ.get("BASE", "0567ac0")
+_WAIT_ROUNDS = 10
 _SERVER = """
 import sys, mutsic_jax
 for _ in sys.stdin:
@@ -26,6 +30,19 @@ def _time_ratio(then: Callable[[], object], now: Callable[[], object], rounds: i
     return statistics.median((turn[1] + turn[2]) / (turn[0] + turn[3]) for turn in turns)
 
 
+def _wait_ratios(base: Path) -> dict[str, float]:
+    """For each wait, the median over rounds of this code's time over the base's."""
+    ratios = defaultdict(list)
+    for turn in range(_WAIT_ROUNDS):
+        for group in GROUPS:
+            with TemporaryDirectory() as then, TemporaryDirectory() as now:
+                sides = [(base, Path(then)), (_ROOT, Path(now))][:: -1 if turn % 2 else 1]
+                for name, (arguments, _) in group.items():
+                    took = {at: python(*arguments, cache=cache, source=at) for at, cache in sides}
+                    ratios[name].append(took[_ROOT].seconds / took[base].seconds)
+    return {name: statistics.median(own) for name, own in ratios.items()}
+
+
 def main() -> None:
     """Races the two in processes that are already warm, then as whole commands."""
     archive = subprocess.run(
@@ -37,6 +54,8 @@ def main() -> None:
     with TemporaryDirectory() as name, ExitStack() as stack:
         base = Path(name)
         subprocess.run(["tar", "x"], input=archive.stdout, cwd=base, check=True)
+        for source in (base, _ROOT):  # as an installed package is
+            compileall.compile_dir(source / "mutsic_jax", quiet=1)
 
         def warm(source: Path) -> Callable[[], float]:
             pipes = {"stdin": subprocess.PIPE, "stdout": subprocess.PIPE, "text": True}
@@ -49,18 +68,9 @@ def main() -> None:
 
             return ask
 
-        def whole(source: Path, cache: Callable[[], str]) -> Callable[[], object]:
-            return lambda: command("simulate", cache=Path(cache()), source=source)
-
         then, now = warm(base), warm(_ROOT)
         assert abs(now() / then() - 1) < 1e-6, "they disagree"
         target(f"time a realization, over {_BASE}'s", _time_ratio(then, now, 38), most=1.05)
 
-        empty = [
-            whole(at, lambda: stack.enter_context(TemporaryDirectory())) for at in (base, _ROOT)
-        ]
-        target("mutsic simulate with an empty cache", _time_ratio(*empty, 2), most=1.05)
-        kept = [whole(at, lambda: str(base / "cache")) for at in (base, _ROOT)]
-        for run in kept:
-            run()
-        target("mutsic simulate again", _time_ratio(*kept, 7), most=1.05)
+        for wait, ratio in _wait_ratios(base).items():
+            target(wait, ratio, most=1.05)

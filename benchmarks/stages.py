@@ -11,11 +11,13 @@ from scipy.optimize import linear_sum_assignment
 
 from benchmarks.measure import RESULTS, medians
 from mutsic_jax import Link, Scenario
-from mutsic_jax.cell.pipeline import fill_tables, sum_chosen
-from mutsic_jax.cell.rate_tables import chosen_links
-from mutsic_jax.channel.chunks import default_chunk_size
 from mutsic_jax.channel.draws import Shape, chunk_gains
 from mutsic_jax.channel.random import counter_words, open_stream
+from mutsic_jax.engine.driver import sum_batch
+from mutsic_jax.engine.outcome import Links, chosen_links
+from mutsic_jax.engine.sizes import default_chunk_size
+from mutsic_jax.engine.statistics import References
+from mutsic_jax.engine.table import D2D_RATE, fill_tables
 from mutsic_jax.matching.munkres import munkres
 from mutsic_jax.plots.style import finish, panels
 from mutsic_jax.power.budget import link_budget
@@ -33,9 +35,9 @@ _SCHEMES = tuple(map(scheme_named, PAPER_SCHEMES))
 
 
 @program("scheme")
-def _totals_only(cells: Link, cu: jax.Array, scheme: Scheme) -> jax.Array:
+def _totals_only(links: Link, cu: jax.Array, scheme: Scheme) -> jax.Array:
     """The chosen links' totals with no other statistic, to show what those cost."""
-    link = cast(computed_once(chosen_links(cells, cu)), jnp.float64)
+    link = cast(computed_once(chosen_links(links, cu)), jnp.float64)
     plan = scheme.decide(link, link_budget(link), LinkRules(), "bulk")
     return computed_once(jnp.where((cu >= 0) & plan.feasible, plan.nats, 0)).sum(0)
 
@@ -64,28 +66,31 @@ def _microseconds(stages: dict[str, Callable[[], Any]]) -> dict[str, float]:
 def _measure(dtype: str) -> tuple[dict[str, float], dict[str, float]]:
     scenario, words = Scenario(), counter_words(0, 0)
     draw = partial(chunk_gains, scenario, 0, 0, Shape(5, 20, _COUNT), dtype)
-    cells = Link(*draw(), **{name: on_device(v) for name, v in scenario.link_fields().items()})
-    fill = partial(fill_tables, cells)
-    filled = fill(_SCHEMES, LinkRules())
-    tables = [np.nan_to_num(table, posinf=0) for table in filled]  # less the few in doubt
+    links = Link(*draw(), **{name: on_device(v) for name, v in scenario.link_fields().items()})
+
+    def fill(schemes: tuple[Scheme, ...]) -> list[jax.Array]:
+        return fill_tables(links, schemes, LinkRules(), D2D_RATE)
+
+    filled = fill(_SCHEMES)
+    tables = [np.nan_to_num(table, posinf=0) for table in filled]  # less the uncertain
     chosen = dict(zip(_SCHEMES, (munkres(table, 5, 20) for table in tables), strict=True))
-    backdrop = {"pairs": on_device(5), "baseline_mbps": on_device(1, (_COUNT,))}
+    references = References(np.float64(5), on_device(1, (_COUNT,)))
     stages = {
         "draws": draw,
-        "HD tables": partial(fill, _SCHEMES[:2], LinkRules()),
-        "FD tables": partial(fill, _SCHEMES[2:], LinkRules()),
+        "HD tables": partial(fill, _SCHEMES[:2]),
+        "FD tables": partial(fill, _SCHEMES[2:]),
         # Through a new view each time, since JAX remembers an array's host copy.
         "transfer": lambda: [np.asarray(jax.device_put(table, may_alias=True)) for table in filled],
         "Munkres": lambda: [munkres(table, 5, 20) for table in tables],
         "chosen links and sums": lambda: [
-            sum_chosen(cells, cu, backdrop, np.ones(_COUNT, bool), scheme, LinkRules())
+            sum_batch(Links(links), cu, references, np.ones(_COUNT, bool), scheme, LinkRules())
             for scheme, cu in chosen.items()
         ],
     }
     asides = {
-        **{f"{s.name} table alone": partial(fill, (s,), LinkRules()) for s in _SCHEMES},
+        **{f"{s.name} table alone": partial(fill, (s,)) for s in _SCHEMES},
         "chosen links, totals only": lambda: [
-            _totals_only(cells, cu, scheme) for scheme, cu in chosen.items()
+            _totals_only(links, cu, scheme) for scheme, cu in chosen.items()
         ],
         "SciPy in place of Munkres": lambda: list(map(_scipy_matching, tables)),
         "200 float32 normals": partial(_normals, words, True),

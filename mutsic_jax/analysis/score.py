@@ -3,29 +3,22 @@
 from dataclasses import dataclass, replace
 from typing import TYPE_CHECKING, Annotated, NamedTuple
 
-import jax
 import numpy as np
-from jax import Array
 from numpy.typing import NDArray
 
 from mutsic_jax.cell.display import reading_lines, statistics_tables
 from mutsic_jax.cell.given import Cell, allocate_cell, as_given, pairing_of
 from mutsic_jax.cell.pairing import CellAllocation
-from mutsic_jax.cell.rate_tables import chosen_links
-from mutsic_jax.cell.solution import audited, in_blocks
 from mutsic_jax.common.display import ShownAsTables, TextTable
+from mutsic_jax.engine.allocations import rate_powers
+from mutsic_jax.engine.outcome import chosen_links
 from mutsic_jax.matching.munkres import UNSERVED
-from mutsic_jax.power.audit import headroom
-from mutsic_jax.power.budget import link_budget
-from mutsic_jax.power.evaluation import TOLERANCE, Powers, given_plan
-from mutsic_jax.power.plan import to_allocation
+from mutsic_jax.power.evaluation import TOLERANCE, Powers
 from mutsic_jax.power.schemes import scheme_named
-from mutsic_jax.problem.allocation import Allocation, Mode
-from mutsic_jax.problem.choices import Duplex, LinkRules, Sic
-from mutsic_jax.problem.link import Link
+from mutsic_jax.problem.allocation import Mode
+from mutsic_jax.problem.choices import Duplex, Sic
 from mutsic_jax.problem.policy import optimum_name
 from mutsic_jax.settings.scenario import Scenario
-from mutsic_jax.xla.programs import program
 
 if TYPE_CHECKING:
     import pandas as pd
@@ -127,16 +120,6 @@ class Score(ShownAsTables):
         return [*tables, breaks] if rows else tables
 
 
-@program("model", "rules")
-def _grade(
-    given: tuple[Link, Powers], model: tuple[Duplex, Sic], rules: LinkRules
-) -> tuple[Allocation, Array, dict[str, Array]]:
-    link, powers = given
-    budget = link_budget(link)
-    plan, violations, _ = given_plan(link, budget, powers, model, rules, TOLERANCE)
-    return to_allocation(link, budget, plan), headroom(budget, plan), violations
-
-
 def score_answers(
     cell: Cell, answers: Answers, scenario: Scenario, duplex: Duplex, sic: Sic
 ) -> Score:
@@ -145,25 +128,21 @@ def score_answers(
     best = allocate_cell(cell, [optimum], scenario.replace(assignment="optimal"), seed=0)
     best_pairing = best.schemes[optimum.name]
 
-    given = chosen_links(cell.link, answers.cu), answers.powers
-    graded = in_blocks(_grade, given, (duplex, sic), scenario.link_rules.without(["fallback"]))
-    illegal = (answers.cu != UNSERVED) & (graded[0].mode == Mode.INFEASIBLE)
-    allocation, headroom_ratio, violations = jax.tree.map(lambda v: as_given(cell, v), graded)
-    earning = np.where(graded[0].rate > 0, answers.cu, UNSERVED)
-    own = replace(
-        pairing_of(cell, earning, lambda _: audited(allocation, headroom_ratio), scenario),
-        optimum=best_pairing,
-    )
+    links, matched = chosen_links(cell.link, answers.cu), answers.cu != UNSERVED
+    rated, violations = rate_powers(links, answers.powers, (duplex, sic), scenario.link_rules)
+    infeasible = matched & (rated.allocation.mode == Mode.INFEASIBLE)
+    served = matched & (rated.allocation.rate > 0)
+    own = pairing_of(cell, np.where(served, answers.cu, UNSERVED), rated.only(served), scenario)
+    own = replace(own, optimum=best_pairing)
     statistics = own.statistics()
-    matched = as_given(cell, answers.cu != UNSERVED)
     return Score(
         own.throughput_mbps,
         best_pairing.throughput_mbps,
         statistics["gap_pct"],
         statistics["gap_ci95_pct"],
-        int(illegal.sum()),
+        int(infeasible.sum()),
         answers.powers.pu_slot1 is not None,
         replace(best, schemes={ANSWERS: own, **best.schemes}),
-        as_given(cell, np.where(illegal, answers.cu, UNSERVED)),
-        {name: np.where(matched, values, 0.0) for name, values in violations.items()},
+        as_given(cell, np.where(infeasible, answers.cu, UNSERVED)),
+        {name: as_given(cell, np.where(matched, v, 0.0)) for name, v in violations.items()},
     )

@@ -8,7 +8,7 @@ import numpy as np
 from jax import Array
 from numpy.typing import NDArray
 
-from mutsic_jax.cell.solution import in_blocks
+from mutsic_jax.engine.allocations import in_float64
 from mutsic_jax.power.scheme import Scheme
 from mutsic_jax.problem.choices import LinkRules
 from mutsic_jax.problem.link import Link
@@ -24,21 +24,21 @@ def _per_db(link: Link, scheme: Scheme, rules: LinkRules) -> dict[str, Array]:
     def rate(fields: dict[str, Array]) -> Array:
         return scheme.solve(link._replace(**fields), rules).rate
 
-    def slope(changes_db: Array) -> Array:
+    def derivative(changes_db: Array) -> Array:
         changes = {
             name: change * (jnp.ones_like(value) if name.endswith("_db") else value * LOG_PER_DB)
             for (name, value), change in zip(fields.items(), changes_db, strict=True)
         }
         return jax.jvp(rate, (fields,), (changes,))[1]
 
-    # Forward mode, with all slopes as one array, compiles in half the time of reverse mode.
-    slopes = computed_once(jax.vmap(slope)(jnp.eye(len(fields))))
-    return dict(zip(fields, slopes, strict=True))
+    # Forward mode, with all derivatives as one array, compiles in half the time of reverse mode.
+    derivatives = computed_once(jax.vmap(derivative)(jnp.eye(len(fields))))
+    return dict(zip(fields, derivatives, strict=True))
 
 
 def link_sensitivities(
     link: Link, scheme: Scheme, rules: LinkRules
 ) -> dict[str, Annotated[NDArray[np.float64], "*links"]]:
     """Bit/s per dB of each field of the link that is set, in the order of the fields."""
-    slopes = in_blocks(_per_db, link, scheme, rules.without(scheme.ignores))
-    return {name: slopes[name] for name in Link._fields if name in slopes}
+    derivatives = in_float64(_per_db, link, scheme, rules.without(scheme.ignores))
+    return {name: derivatives[name] for name in Link._fields if name in derivatives}

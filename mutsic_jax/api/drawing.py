@@ -6,11 +6,12 @@ from pathlib import Path
 
 from mutsic_jax.api.cells import allocate
 from mutsic_jax.api.no_effect import warn_of_other_models_settings
-from mutsic_jax.channel.chunks import default_chunk_size
-from mutsic_jax.channel.drawn import DrawnCells, draw_cells
+from mutsic_jax.channel.drawn import DrawnCells
 from mutsic_jax.channel.sampler import Sampler, prepared_sampler
 from mutsic_jax.common.atomic import check_output
+from mutsic_jax.engine.sizes import default_chunk_size
 from mutsic_jax.errors import SettingError
+from mutsic_jax.monte_carlo.drawing import draw_cells
 from mutsic_jax.monte_carlo.run import Progress
 from mutsic_jax.problem.choices import MAX_LINKS, Precision, SchemeName
 from mutsic_jax.settings.scenario import Scenario

@@ -78,6 +78,6 @@ class EarlierResult(NamedTuple):
         versions = versions_label(attrs["mutsic_jax_version"], attrs["jax_version"])
         warn_if_begun_elsewhere(self.path, versions)
         accumulator.restore_sums(sums)
-        restore_samples(self.dataset, accumulator.kept)
+        restore_samples(self.dataset, accumulator.samples)
         accumulator.devices.update(attrs["device"].split(", "))
         return accumulator

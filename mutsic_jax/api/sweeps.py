@@ -72,7 +72,7 @@ def sweep(
     def complete(accumulator: Accumulator, **options: Any) -> xr.Dataset:
         run(job, accumulator, executor, progress=progress, **options)
         statistics = statistics_of(job.study, accumulator)
-        return to_dataset(job.study, statistics, accumulator.kept, identity, accumulator.device)
+        return to_dataset(job.study, statistics, accumulator.samples, identity, accumulator.device)
 
     if out is None:
         return complete(new_accumulator(study, chunk_size or chunk_size_for(job, executor)))

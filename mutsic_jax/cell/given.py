@@ -1,8 +1,8 @@
-"""Takes a given cell, or a batch of them, through the pipeline in float64."""
+"""Hands a given cell, or a batch of its realizations, to the engine in float64."""
 
-from collections.abc import Callable, Container, Iterable, Iterator, Sequence
+from collections.abc import Iterator, Sequence
 from dataclasses import replace
-from functools import partial
+from functools import lru_cache, partial
 from typing import Annotated, Any, NamedTuple
 
 import jax
@@ -10,22 +10,20 @@ import numpy as np
 from numpy.typing import NDArray
 
 from mutsic_jax.cell.pairing import CellAllocation, Pairing
-from mutsic_jax.cell.pipeline import Batch
-from mutsic_jax.cell.rate_tables import chosen_links
-from mutsic_jax.cell.small_batch import SolvedBatch
-from mutsic_jax.cell.solution import SMALL_JOB_LINKS, Solution, only_where, solve_links
-from mutsic_jax.cell.steps import Step, plan_steps
-from mutsic_jax.channel.draws import Shape, chunk_lots
+from mutsic_jax.channel.draws import Shape, chunk_priorities
 from mutsic_jax.channel.layout import Layout
-from mutsic_jax.matching.munkres import UNSERVED
+from mutsic_jax.engine import sizes
+from mutsic_jax.engine.allocations import Rated, tables_by_solving
+from mutsic_jax.engine.driver import Batch, Driver
+from mutsic_jax.engine.outcome import chosen_links
+from mutsic_jax.engine.sharing import Family, Step, plan_steps, with_references
+from mutsic_jax.engine.table import D2D_RATE
 from mutsic_jax.power.scheme import Scheme
 from mutsic_jax.power.vectorise import link_shape
 from mutsic_jax.problem.axes import Reading
 from mutsic_jax.problem.link import Link
 from mutsic_jax.settings.scenario import Scenario
 from mutsic_jax.xla.devices import side_by_side
-
-_LINKS_PER_BATCH = 250_000
 
 
 class Cell(NamedTuple):
@@ -46,18 +44,20 @@ class Cell(NamedTuple):
     reading: Reading | None = None
 
 
-def _batches(cell: Cell, seed: int, first_realization: int) -> Iterator[tuple[slice, Batch]]:
+def _drivers(cell: Cell, seed: int, first_realization: int) -> Iterator[tuple[slice, Driver]]:
+    """A driver for each batch of the cell's realizations, and which those are."""
     pairs, cus, count = link_shape(cell.link)
-    size = min(count, max(1, _LINKS_PER_BATCH // (pairs * cus)))
-    kind = SolvedBatch if pairs * cus * count <= SMALL_JOB_LINKS else Batch
+    shape = Shape(pairs, cus, min(count, max(1, sizes.LINKS_PER_BATCH // (pairs * cus))))
+    size = shape.realizations
+    fill = tables_by_solving if pairs * cus * count <= sizes.SMALL_INPUT_LINKS else None
     # The last batch overlaps the one before, so that all have one shape and compile once.
     for start in (*range(0, count - size, size), count - size):
         span = slice(start, start + size)
         link, listed = jax.tree.map(
             lambda f, span=span: f[..., span] if f.shape[2:] > (1,) else f, (cell.link, cell.listed)
         )
-        lots = partial(chunk_lots, seed, first_realization + start, Shape(pairs, cus, size))
-        yield span, kind(link._asdict(), lots, listed)
+        priorities = lru_cache(1)(partial(chunk_priorities, seed, first_realization + start, shape))
+        yield span, Driver(Batch(link._asdict(), size, priorities, listed=listed), None, fill=fill)
 
 
 def as_given(cell: Cell, values: Annotated[NDArray[Any], "... N"]) -> Annotated[Any, "*R ..."]:
@@ -67,48 +67,16 @@ def as_given(cell: Cell, values: Annotated[NDArray[Any], "... N"]) -> Annotated[
 
 
 def pairing_of(
-    cell: Cell,
-    cu: Annotated[NDArray[np.int32], "D N"],
-    solve: Callable[[Link], Solution],
-    scenario: Scenario,
+    cell: Cell, cu: Annotated[NDArray[np.int32], "D N"], rated: Rated, scenario: Scenario
 ) -> Pairing:
-    """A match with its links, and with what `solve` makes of them."""
+    """A matching with its links, rates and powers, with the axes that the user gave."""
     listed = np.broadcast_to(True if cell.listed is None else cell.listed, link_shape(cell.link))
-    link, present, cu = jax.tree.map(
+    cu, link, rated, present = jax.tree.map(
         lambda values: as_given(cell, np.broadcast_to(values, cu.shape)),
-        (chosen_links(cell.link, cu), listed.any(axis=1), cu),
+        (cu, chosen_links(cell.link, cu), rated, listed.any(axis=1)),
     )
-    solution = only_where(cu != UNSERVED, solve(link))
-    return Pairing(cu, link, *solution, present, scenario, links=listed.sum((0, 1)))
-
-
-def _pair_up(
-    cell: Cell,
-    steps: Sequence[Step],
-    batches: Iterable[tuple[slice, Batch]],
-    scenario: Scenario,
-    keep_tables: Container[Step],
-) -> dict[Step, Pairing]:
-    pairs, _, count = shape = link_shape(cell.link)
-    cus = {step: np.empty((pairs, count), np.int32) for step in steps}
-    illegal = {step: np.empty(count) for step in steps if step.optimum}
-    tables = {step: np.empty(shape) for step in steps if step in keep_tables}
-    for (span, batch), step in ((part, step) for part in batches for step in steps):
-        cus[step][:, span] = batch.match(step).cu
-        if step in illegal:
-            illegal[step][span] = batch.match(step).illegal_links
-        if step in tables:
-            tables[step][..., span] = batch.rates_bps(step)
-
-    def pairing(step: Step) -> Pairing:
-        solve = partial(solve_links, scheme=step.scheme, rules=step.radio.rules)
-        return replace(
-            pairing_of(cell, cus[step], solve, scenario),
-            illegal_links=illegal.get(step),
-            rate_table_bps=as_given(cell, tables.pop(step)) if step in tables else None,
-        )
-
-    return {step: pairing(step) for step in steps}
+    allocation, headroom_db = rated
+    return Pairing(cu, link, allocation, headroom_db, present, scenario, links=listed.sum((0, 1)))
 
 
 def allocate_cell(
@@ -126,15 +94,34 @@ def allocate_cell(
     """
     scenario = scenario.replace(pairs=len(cell.pairs), cus=len(cell.cus))
     asked = plan_steps(schemes, scenario, {})
-    steps = dict.fromkeys(needed for step in asked for needed in step.with_references())
+    steps, (pairs, _, count) = with_references(asked), link_shape(cell.link)
 
-    def pair_up(family: tuple[Scheme, ...]) -> dict[Step, Pairing]:
-        own = [step for step in steps if step.family == family]
-        batches = _batches(cell, seed, first_realization)
-        return _pair_up(cell, own, batches, scenario, asked if keep_tables else ())
+    def results(driver: Driver, step: Step) -> tuple[Any, ...]:
+        """Arrays over a batch's realizations, or None for what is not wanted."""
+        is_kept = keep_tables and step in asked
+        return (
+            *driver.pairs(step, pairs * count),
+            driver.infeasible_links(step) if step.optimum else None,
+            driver.table(replace(step, weight=D2D_RATE)).weight_bps if is_kept else None,
+        )
+
+    def pairing(cu: Any, rated: Rated, infeasible: Any, rates_bps: Any) -> Pairing:
+        table_bps = None if rates_bps is None else as_given(cell, rates_bps)
+        own = pairing_of(cell, cu, rated, scenario)
+        return replace(own, illegal_links=infeasible, rate_table_bps=table_bps)
+
+    def allocate_family(family: Family) -> dict[Step, Pairing]:
+        own, whole = [step for step in steps if step.family == family], None
+        for span, driver in _drivers(cell, seed, first_realization):
+            part = [results(driver, step) for step in own]
+            whole = whole or jax.tree.map(lambda v: np.empty((*v.shape[:-1], count), v.dtype), part)
+            for room, values in zip(*map(jax.tree.leaves, (whole, part)), strict=True):
+                room[..., span] = values
+        assert whole is not None
+        return {step: pairing(*whole.pop(0)) for step in own}
 
     families = list(dict.fromkeys(step.family for step in steps))
-    done = {step: p for part in side_by_side(pair_up, families) for step, p in part.items()}
+    done = {s: p for part in side_by_side(allocate_family, families) for s, p in part.items()}
     for step in steps:
         baseline, optimum = (done[s] if s else None for s in (step.baseline, step.optimum))
         done[step] = replace(done[step], baseline=baseline, optimum=optimum)

@@ -2,7 +2,7 @@
 
 from collections.abc import Sequence
 from dataclasses import dataclass, field
-from typing import TYPE_CHECKING, Annotated
+from typing import TYPE_CHECKING, Annotated, Any
 
 import jax
 import numpy as np
@@ -12,8 +12,9 @@ from mutsic_jax.cell.display import link_tables, reading_lines, statistics_table
 from mutsic_jax.cell.solution import link_numbers
 from mutsic_jax.channel.layout import Layout
 from mutsic_jax.common.display import ShownAsTables, TextTable
-from mutsic_jax.engine.outcome import Backdrop, outcome_of
-from mutsic_jax.engine.statistics import STATISTICS, TERMS, Means, summarise
+from mutsic_jax.engine.outcome import outcome_of
+from mutsic_jax.engine.statistics import STATISTICS, TERMS, Means, References, summarise
+from mutsic_jax.engine.sums import sums
 from mutsic_jax.power.audit import LEAST_HEADROOM
 from mutsic_jax.problem.allocation import MODE_LABELS, Allocation
 from mutsic_jax.problem.axes import Reading
@@ -48,7 +49,7 @@ class Pairing:
 
     cu: Annotated[NDArray[np.int32], "*R D"]
     link: Annotated[Link, "*R D"]
-    allocation: Annotated[Allocation, "*R D"]
+    allocation: Annotated[Allocation[NDArray[Any]], "*R D"]
     sic_headroom_db: Annotated[NDArray[np.float64], "*R D"]
     present: Annotated[NDArray[np.bool_], "*R D"]
     scenario: Scenario = field(default_factory=Scenario, repr=False)
@@ -81,18 +82,16 @@ class Pairing:
         return self.statistics()["illegal_share"]
 
     def _sums(self) -> dict[str, np.float64]:
-        link, allocation, headroom_db, present = jax.tree.map(
+        allocation, headroom_db, present = jax.tree.map(
             lambda values: np.atleast_2d(values).T,
-            (self.link, self.allocation, self.sic_headroom_db, self.present),
+            (self.allocation, self.sic_headroom_db, self.present),
         )
-        backdrop = Backdrop(
-            present.sum(0),
-            *(np.nan if p is None else p.totals_mbps for p in (self.baseline, self.optimum)),
-            *(np.nan if count is None else count for count in (self.links, self.illegal_links)),
-        )
-        decodes, cells = db_to_linear(headroom_db) >= LEAST_HEADROOM, present.shape[1]
-        outcome = outcome_of(link, allocation, decodes, self.scenario.link_rules, backdrop)
-        return {n: np.broadcast_to(t(outcome), cells).sum(dtype=float) for n, t in TERMS.items()}
+        decodes = db_to_linear(headroom_db) >= LEAST_HEADROOM
+        outcome = outcome_of(allocation, decodes, self.scenario.link_rules)
+        baseline, optimum = (p and p.totals_mbps for p in (self.baseline, self.optimum))
+        references = References(present.sum(0), baseline, optimum, self.links, self.illegal_links)
+        terms = sums(outcome, references, np.ones(present.shape[1], bool)).terms
+        return dict(zip(TERMS, terms, strict=True))
 
     def statistics(self) -> dict[str, float]:
         """Every statistic of a Monte Carlo, taking the realizations as its sample."""

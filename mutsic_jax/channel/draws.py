@@ -4,7 +4,7 @@ Only shapes and named choices are static. Every continuous setting is an input, 
 compiles nothing.
 """
 
-from collections.abc import Iterable, Sequence
+from collections.abc import Iterable
 from itertools import product
 from typing import Annotated, NamedTuple
 
@@ -13,16 +13,17 @@ import numpy as np
 from jax import Array
 from numpy.typing import NDArray
 
-from mutsic_jax.channel.gains import draw_gains, draw_layout, draw_lots
+from mutsic_jax.channel.gains import draw_gains, draw_layout, draw_priorities
 from mutsic_jax.channel.layout import Layout, Position
 from mutsic_jax.channel.model import ChannelKind, ChannelNumbers, channel_model
 from mutsic_jax.channel.random import counter_words, open_stream
 from mutsic_jax.channel.sampler import Sampler, check_sampled, sample_gains
 from mutsic_jax.problem.choices import Precision
 from mutsic_jax.problem.link import LINK_FIELDS, Gains
+from mutsic_jax.problem.shapes import AnyArray
 from mutsic_jax.settings.scenario import Scenario
 from mutsic_jax.xla.devices import computing_on
-from mutsic_jax.xla.options import FULL_EFFORT, LEAST_EFFORT, Options
+from mutsic_jax.xla.options import Options
 from mutsic_jax.xla.programs import cast, on_device, program
 
 _FLOAT32_RANGE_DB = 165  # of a power limit over the noise, leaving room for gains above 1
@@ -40,11 +41,6 @@ def draw_type(precision: Precision, scenarios: Iterable[Scenario]) -> str:
     """Float32 under mixed precision, unless a product of two SNRs could overflow it."""
     fits = precision == "mixed" and all(s.noise_is_within(_FLOAT32_RANGE_DB) for s in scenarios)
     return "float32" if fits else "float64"
-
-
-# A small job is drawn in tiles of one shape, so that a new cell size compiles nothing.
-_TILE = Shape(8, 32, 128)
-_MOST_TILES = 48  # in a chunk; more would waste more time than a compile takes
 
 
 @program("shape", "kind", "sampler", "dtype")
@@ -65,40 +61,21 @@ def _gains(
     return draw_gains(stream, layout, kind, numbers)
 
 
-def _tiles(shape: Shape, tile: Shape) -> int:
-    return int(np.prod(np.ceil(np.divide(shape, tile))))
+class Tile(NamedTuple):
+    """A fixed shape in which to draw, so that one compiled program serves cells of every size."""
+
+    shape: Shape
+    effort: Options
 
 
-def _in_tiles(
-    scenario: Scenario,
-    seed: int,
-    start: int,
-    shape: Shape,
-    dtype: str,
-    size: Shape,
-    effort: Options,
-) -> Gains:
-    kind, numbers = channel_model(scenario)
-    whole = blank_gains(shape, dtype)
-    for pair, cu, first in product(*map(range, (0, 0, 0), shape, size)):
-        words, corner = counter_words(seed, start + first), (np.int32(pair), np.int32(cu))
-        tile = _gains(words, corner, on_device(numbers), size, kind, None, dtype, effort=effort)
-        for name, gain, part in zip(Gains._fields, whole, map(np.asarray, tile), strict=True):
-            axes = LINK_FIELDS[name].axes
-            room = gain[pair * ("D" in axes) :, cu * ("K" in axes) :, first:]
-            common = tuple(map(slice, np.minimum(room.shape, part.shape)))
-            room[common] = part[common]
-    return whole
+def gains_like(shape: Shape, dtype: str) -> Annotated[Gains[jax.ShapeDtypeStruct], "#D #K N"]:
+    """The shape and dtype of each gain of a chunk."""
 
-
-def blank_gains(shape: Shape, dtype: str) -> Annotated[Gains, "#D #K N"]:
-    """Zeros, in the form of a chunk's gains."""
-
-    def blank(axes: str) -> NDArray[np.floating]:
+    def like(axes: str) -> jax.ShapeDtypeStruct:
         sizes = shape.pairs if "D" in axes else 1, shape.cus if "K" in axes else 1
-        return np.zeros((*sizes, shape.realizations), dtype)
+        return jax.ShapeDtypeStruct((*sizes, shape.realizations), dtype)
 
-    return Gains._make(blank(LINK_FIELDS[name].axes) for name in Gains._fields)
+    return Gains._make(like(LINK_FIELDS[name].axes) for name in Gains._fields)
 
 
 def chunk_gains(
@@ -108,38 +85,29 @@ def chunk_gains(
     shape: Shape,
     dtype: str,
     sampler: Sampler | None = None,
-    *,
-    small_job: bool = False,
-) -> Annotated[Gains, "#D #K N"]:
-    """The gains of the realizations from `start` on. A large job's are left on the device."""
-    if small_job and sampler is None and _tiles(shape, _TILE) <= _MOST_TILES:
-        return _in_tiles(scenario, seed, start, shape, dtype, _TILE, FULL_EFFORT)
+    tile: Tile | None = None,
+) -> Annotated[Gains[AnyArray], "#D #K N"]:
+    """The gains of the realizations from `start` on. With no tile, they stay on the device.
+
+    A sampler is never tiled, since its draws may depend on the cell's size.
+    """
     kind, numbers = channel_model(scenario)
-    gains = _gains(
-        counter_words(seed, start), None, on_device(numbers), shape, kind, sampler, dtype
-    )
-    if sampler is not None:
-        check_sampled(gains)
-    return gains
-
-
-def gains_of_cells(
-    scenario: Scenario,
-    seed: int,
-    start: int,
-    shape: Shape,
-    sampler: Sampler | None,
-    cells: Sequence[int],
-) -> Annotated[Gains, "#D #K cells"]:
-    """Some cells of a chunk, drawn in float64."""
-    one, tile = shape._replace(realizations=1), _TILE._replace(realizations=1)
-    if sampler is None and len(cells) * _tiles(one, tile) <= _MOST_TILES:
-        each = (
-            _in_tiles(scenario, seed, start + n, one, "float64", tile, LEAST_EFFORT) for n in cells
-        )
-        return Gains._make(np.concatenate(parts, axis=2) for parts in zip(*each, strict=True))
-    gains = chunk_gains(scenario, seed, start, shape, "float64", sampler, small_job=True)
-    return Gains._make(np.asarray(gain)[..., cells] for gain in gains)
+    numbers = on_device(numbers)
+    if tile is None or sampler is not None:
+        gains = _gains(counter_words(seed, start), None, numbers, shape, kind, sampler, dtype)
+        if sampler is not None:
+            check_sampled(gains)
+        return gains
+    whole = Gains._make(np.zeros(gain.shape, dtype) for gain in gains_like(shape, dtype))
+    for pair, cu, first in product(*map(range, (0, 0, 0), shape, tile.shape)):
+        words, corner = counter_words(seed, start + first), (np.int32(pair), np.int32(cu))
+        parts = _gains(words, corner, numbers, tile.shape, kind, None, dtype, effort=tile.effort)
+        for name, gain, part in zip(Gains._fields, whole, map(np.asarray, parts), strict=True):
+            axes = LINK_FIELDS[name].axes
+            room = gain[pair * ("D" in axes) :, cu * ("K" in axes) :, first:]
+            common = tuple(map(slice, np.minimum(room.shape, part.shape)))
+            room[common] = part[common]
+    return whole
 
 
 @program("shape", "kind", "dtype")
@@ -159,13 +127,15 @@ def chunk_layout(scenario: Scenario, seed: int, start: int, shape: Shape, dtype:
 
 
 @program("shape")
-def _lots(words: Array, shape: Shape) -> Array:
-    return draw_lots(open_stream(words, shape.realizations), shape.pairs, shape.cus)
+def _priorities(words: Array, shape: Shape) -> Array:
+    return draw_priorities(open_stream(words, shape.realizations), shape.pairs, shape.cus)
 
 
-def chunk_lots(seed: int, start: int, shape: Shape) -> Annotated[NDArray[np.float32], "D K N"]:
-    """The random numbers behind a random assignment."""
-    return np.asarray(_lots(counter_words(seed, start), shape))
+def chunk_priorities(
+    seed: int, start: int, shape: Shape
+) -> Annotated[NDArray[np.float32], "D K N"]:
+    """A random priority for each link, from which a random assignment is made."""
+    return np.asarray(_priorities(counter_words(seed, start), shape))
 
 
 @program("kind")

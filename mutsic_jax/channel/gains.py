@@ -66,7 +66,7 @@ def draw_gains(stream: Stream, layout: Layout, kind: ChannelKind, numbers: Chann
     )
 
 
-def draw_lots(stream: Stream, pairs: int, cus: int) -> Array:
+def draw_priorities(stream: Stream, pairs: int, cus: int) -> Array:
     """A uniform number for each link, from which a random assignment is made."""
     return stream.at(_ASSIGNMENT, *_indices(stream, pairs, cus)).uniforms(jnp.float32)[0]
 

@@ -1,56 +1,55 @@
-"""What a match came to, in the form from which every statistic is counted."""
+"""Stage 3: finds the powers of the chosen links in float64, and rates them on the true gains."""
 
 import math
 from typing import Annotated, NamedTuple
 
+import jax
+import jax.numpy as jnp
+import numpy as np
+from jax import Array
+
+from mutsic_jax.power.audit import LEAST_HEADROOM, headroom
+from mutsic_jax.power.budget import Budget, link_budget
+from mutsic_jax.power.plan import Plan, to_allocation
+from mutsic_jax.power.scheme import Purpose, Scheme
+from mutsic_jax.power.vectorise import link_shape
 from mutsic_jax.problem.allocation import Allocation
 from mutsic_jax.problem.choices import LinkRules
 from mutsic_jax.problem.link import Link
 from mutsic_jax.problem.shapes import AnyArray
+from mutsic_jax.xla.fusion import Tree, computed_once, in_one_loop
+from mutsic_jax.xla.programs import cast, program
 
 PerPair = Annotated[AnyArray, "D N"]
-PerCell = Annotated[AnyArray, "#N"]
 
 
-class Backdrop(NamedTuple):
-    """What is known of each cell besides its chosen links. NaN where it does not apply.
+class Links(NamedTuple):
+    """Some links as the allocator knows them, and as they are.
 
     Attributes:
-        pairs: How many pairs it has.
-        baseline_mbps: Its total under the scheme's baseline.
-        optimum_mbps: For a policy, its total under the optimum.
-        links, illegal_links: How many links it has, and on how many a policy's powers are illegal.
+        known: Every decision rests on these.
+        true: Every rate is that on these. None is perfect CSI, under which the two are the same.
     """
 
-    pairs: PerCell
-    baseline_mbps: PerCell = math.nan
-    optimum_mbps: PerCell = math.nan
-    links: PerCell = math.nan
-    illegal_links: PerCell = math.nan
+    known: Link
+    true: Link | None = None
 
 
 class Outcome(NamedTuple):
-    """The chosen links of some cells: in JAX for a Monte Carlo, and in NumPy for `allocate`.
-
-    An unserved pair has zero, or False, in everything but its link.
+    """What the statistics need to know of each pair, in JAX or NumPy. Zero if it is unserved.
 
     Attributes:
-        link, allocation: Everything about each pair. Reading `allocation` costs a Monte Carlo a
-            second pass through the solver, which the fields after it do not.
         decodable: Whether it uses SIC, and can decode what it cancels.
         d2d_power_w: What its two devices send together, averaged over time.
         cu_power_w: What its CU sends, averaged over time.
     """
 
-    link: Annotated[Link, "#D #N"]
-    allocation: Annotated[Allocation, "D N"]
     rate_mbps: PerPair
     uses_sic: PerPair
     one_way: PerPair
     decodable: PerPair
     d2d_power_w: PerPair
     cu_power_w: PerPair
-    backdrop: Backdrop
 
     @property
     def served(self) -> PerPair:
@@ -58,25 +57,71 @@ class Outcome(NamedTuple):
         return self.rate_mbps > 0
 
     @property
-    def total_mbps(self) -> PerCell:
-        """The cell's D2D throughput."""
+    def total_mbps(self) -> Annotated[AnyArray, "N"]:
+        """The D2D sum rate of each realization."""
         return self.rate_mbps.sum(0)
 
 
-def outcome_of(
-    link: Link, allocation: Allocation, decodes: PerPair, rules: LinkRules, backdrop: Backdrop
-) -> Outcome:
-    """The outcome of links whose allocation is zero if they are unserved."""
+def chosen_links(links: Annotated[Tree, "#D #K #N"], cu: PerPair) -> Annotated[Tree, "#D #N"]:
+    """Each pair's link on its CU's channel, in JAX or NumPy. An unserved pair gets the first's."""
+    shape, cu = link_shape((links,)), cu.clip(0)
+
+    def pick(field: AnyArray) -> AnyArray:
+        if field.ndim == 0:
+            return field
+        on_host = isinstance(cu, np.ndarray)
+        field = np.asarray(field) if on_host else field
+        if field.shape[1] == 1:
+            return field[:, 0]
+        if on_host:
+            return np.take_along_axis(np.broadcast_to(field, shape), cu[:, None], 1)[:, 0]
+        # By one flat index, which XLA gathers twice as fast as by three.
+        pairs, cus, count = field.shape
+        pair, n = (jnp.arange(size, dtype=cu.dtype) for size in (pairs, count))
+        at = field.ravel().at[(pair[:, None] * cus + cu) * count + n]
+        return at.get(mode="promise_in_bounds", wrap_negative_indices=False)
+
+    return jax.tree.map(pick, links)
+
+
+def planned(
+    links: Links, scheme: Scheme, rules: LinkRules, purpose: Purpose
+) -> tuple[Link, Budget, Plan]:
+    """The true link and its budget, with the plan that a scheme makes from the known link."""
+    known, true = links
+    budget = link_budget(known)
+    plan = scheme.decide(known, budget, rules, purpose)
+    return (known, budget, plan) if true is None else (true, link_budget(true), plan)
+
+
+def outcome_of(allocation: Allocation[AnyArray], decodes: PerPair, rules: LinkRules) -> Outcome:
+    """The outcome of pairs whose allocation is zero if they are unserved."""
     served, uses_sic = allocation.rate > 0, allocation.uses_sic
     airtime = 1.0 if rules.traffic == "one_way" else 0.5 + 0.5 * allocation.full_duplex
     return Outcome(
-        link,
-        allocation,
         rate_mbps=allocation.rate * 1e-6,
         uses_sic=served & uses_sic,
         one_way=served & ((allocation.p1 > 0) != (allocation.p2 > 0)),
         decodable=served & uses_sic & decodes,
         d2d_power_w=served * airtime * (allocation.p1 + allocation.p2),
         cu_power_w=served * (allocation.pu_slot1 + allocation.pu_slot2) / 2,
-        backdrop=backdrop,
     )
+
+
+def _packed(outcome: Outcome) -> Outcome:
+    """Has the first six fields computed in one loop. Any later field gets a loop of its own."""
+    rate_mbps, flags, powers_w = in_one_loop(outcome.rate_mbps, outcome[1:4], outcome[4:6])
+    return Outcome._make((rate_mbps, *flags, *powers_w, *outcome[6:]))
+
+
+@program("scheme", "rules")
+def outcome(chosen: tuple[Links, Array], scheme: Scheme, rules: LinkRules) -> Outcome:
+    """The outcome of some links, given with whether each is served."""
+    links, served = cast(computed_once(chosen[0]), jnp.float64), chosen[1]
+    link, budget, plan = planned(links, scheme, rules, "bulk")
+    plan = plan._replace(feasible=plan.feasible & served)
+    allocation = to_allocation(link, budget, plan)
+    if links.true is None:  # the plan has the rate already, for one logarithm in place of two
+        rate = jnp.where(plan.feasible, plan.nats, 0.0) * (link.bandwidth / math.log(2))
+        allocation = allocation._replace(rate=rate)
+    return _packed(outcome_of(allocation, headroom(budget, plan) >= LEAST_HEADROOM, rules))

@@ -1,59 +1,51 @@
-"""Kuhn-Munkres for a batch of rate tables.
+"""The Hungarian (Kuhn-Munkres) algorithm for a batch of tables.
 
 This is the shortest-augmenting-path form. Rows are matched to columns, of which there are at least
-as many. Each row has a profit and each column a price, and no rate exceeds their sum; a matching
-made of rates that equal their sum is optimal.
+as many. Each row has a profit and each column a price, and no weight exceeds their sum; a matching
+made of weights that equal their sum is optimal.
 """
 
 from math import inf
-from typing import Any
+from typing import Annotated, Any
 
 import numpy as np
 from numpy.typing import NDArray
 
-from mutsic_jax.matching.loops import HotLoop, Vector
+from mutsic_jax.matching.lockstep import TIE_SEARCH_DEPTH, UNSERVED, match_in_lockstep
+from mutsic_jax.matching.loops import NumbaLoop
 
-UNSERVED = -1
-UNDECIDED = -2  # for every pair of a table that holds an infinite rate
-# From this depth on a search prefers a free column among equals. Without that, a large table of
-# ties takes cubic time; doing it sooner slows small tables.
-_TIE_SEARCH_DEPTH = 4
+index: Any = np.uint64  # unsigned, which spares Numba its test for negative indices
 # So many links are taken at a time, and are still in the processor's cache when they are searched.
 _TILE_LINKS = 80_000
+# What `match_in_lockstep` takes for each of `munkres_passes`, and for each step of a search.
+_PASS_S, _STEP_S = 5e-8, 1e-4
 
 
-@HotLoop
-def _match_all(
-    index: Any,
-    rates: Vector,
-    count: int,
-    rows: int,
-    columns: int,
-    row_step: int,
-    column_step: int,
-    top: Vector,
-    favourite: Vector,
-    reals: Vector,
-    integers: Vector,
-    matched: Vector,
-    skipped: Vector,
+@NumbaLoop
+def _match_in_turn(
+    weights: NDArray[Any],
+    skip: NDArray[np.bool_],
+    shape: tuple[int, int],
+    steps: tuple[int, int],
+    matched: NDArray[np.int32],
 ) -> bool:
-    """Fills `matched` with each row's column in each table. False if a rate is NaN.
+    """Fills `matched` with each row's column in each table. False if a weight is not finite.
 
-    Table n's rate is at `row * row_step + column * column_step + n`. One with an infinite rate is
-    marked in `skipped`. The four vectors before `matched` are room to work in.
+    Table n's weight is at `row * row_step + column * column_step + n`.
     """
-    price, distance, profit = reals[:columns], reals[columns:], reals[2 * columns :]
-    owner, held, waiting = integers[:columns], integers[columns:], integers[columns + rows :]
+    (rows, columns), (row_step, column_step), count = shape, steps, len(skip)
+    tile = max(16, _TILE_LINKS // (rows * columns))
+    top, favourite = np.empty(rows * tile, weights.dtype), np.empty(rows * tile, np.int32)
+    price, distance, profit = np.empty(columns), np.empty(columns), np.empty(rows)
+    owner, held, waiting = np.empty(columns, index), np.empty(rows, index), np.empty(rows, index)
     # The search tree: the rows in the order reached, and for each its distance from the root.
-    tree, depth, saved_price = waiting[rows:], profit[rows:], profit[2 * rows :]
+    tree, depth, saved_price = np.empty(rows, index), np.empty(rows), np.empty(rows)
     zero, one, nobody, stride = index(0), index(1), index(rows), index(column_step)
     for j in range(columns):
         owner[j], price[j] = nobody, 0.0
-    tile, all_numbers = len(top) // rows, True
 
     for first in range(0, count, tile):
-        size = min(tile, count - first)
+        size, all_numbers = min(tile, count - first), True
         # Every row's favourite column. The tables' own axis is innermost, so this vectorises.
         for r in range(rows):
             tops, favourites, at = top[r * tile :], favourite[r * tile :], r * row_step + first
@@ -61,26 +53,25 @@ def _match_all(
                 tops[m], favourites[m] = 0.0, 0
             for c in range(0, columns, 2):
                 d = min(c + 1, columns - 1)
-                these, those = rates[at + c * column_step :], rates[at + d * column_step :]
+                these, those = weights[at + c * column_step :], weights[at + d * column_step :]
                 for m in range(size):
                     best, place, this, that = tops[m], favourites[m], these[m], those[m]
                     all_numbers &= (this > -inf) & (that > -inf)
                     place, best = c if this > best else place, this if this > best else best
                     favourites[m] = d if that > best else place
                     tops[m] = that if that > best else best
-            skips = skipped[first:]
-            for m in range(size):
-                skips[m] |= tops[m] == inf
         if not all_numbers:
             return False
 
         for offset in range(index(size)):
             n, queued = index(first) + offset, zero
-            if skipped[n]:
+            if skip[n]:
                 continue
             for row in range(index(rows)):
                 held[row] = column = index(favourite[row * index(tile) + offset])
                 profit[row] = top[row * index(tile) + offset]
+                if profit[row] == inf:
+                    return False
                 waiting[queued] = row
                 queued += index(owner[column] != nobody)
                 owner[column] = min(owner[column], row)
@@ -92,12 +83,12 @@ def _match_all(
                     base, start = reach + profit[row], row * index(row_step) + n
                     reach, column = inf, zero
                     for k in range(index(columns)):
-                        slack = base + price[k] - rates[start + k * stride]
+                        slack = base + price[k] - weights[start + k * stride]
                         known = distance[k] if last else inf
                         distance[k] = slack = slack if slack < known else known
                         column = k if slack < reach else column
                         reach = slack if slack < reach else reach
-                    if last >= _TIE_SEARCH_DEPTH:
+                    if last >= TIE_SEARCH_DEPTH:
                         for k in range(index(columns)):
                             column = k if (distance[k] == reach) & (owner[k] == nobody) else column
                     if owner[column] == nobody:
@@ -114,8 +105,8 @@ def _match_all(
                     soonest, parent = inf, zero
                     for step in range(limit):
                         row = tree[step]
-                        rate = rates[row * index(row_step) + column * stride + n]
-                        arrival = depth[step] + profit[row] - rate
+                        weight = weights[row * index(row_step) + column * stride + n]
+                        arrival = depth[step] + profit[row] - weight
                         parent = step if arrival < soonest else parent
                         soonest = arrival if arrival < soonest else soonest
                     row, limit = tree[parent], parent
@@ -127,7 +118,7 @@ def _match_all(
             for row in range(index(rows)):
                 column = held[row]
                 owner[column], price[column] = nobody, 0.0
-                if rates[row * index(row_step) + column * stride + n] > 0:
+                if weights[row * index(row_step) + column * stride + n] > 0:
                     matched[row * index(count) + n] = column
     return True
 
@@ -137,48 +128,54 @@ def munkres_passes(pairs: int, cus: int) -> int:
     return pairs * cus * (1 + min(pairs, cus) // 8)
 
 
+def _lockstep_s(pairs: int, cus: int, tables: int) -> float:
+    search_steps = min(pairs, cus) * (1 + min(pairs, cus) // 8)
+    return tables * munkres_passes(pairs, cus) * _PASS_S + search_steps * _STEP_S
+
+
 def prepare_munkres(pairs: int, cus: int, tables: int, dtype: str) -> None:
-    """Compiles it now, if so many tables of that size and type are worth it."""
-    _match_all.expect(dtype, tables * munkres_passes(pairs, cus))
-    munkres(np.zeros((1, 1, 1), dtype), 1, 1)
+    """Loads Numba's code now, if so many tables of that size and type are going to need it."""
+    if _match_in_turn.expect(np.dtype(dtype), _lockstep_s(pairs, cus, tables)):
+        munkres(np.zeros((1, 1, 1), dtype), 1, 1)
 
 
-def munkres(tables: NDArray[Any], pairs: int, cus: int) -> NDArray[np.int32]:
-    """The matching of highest total rate in each table.
+def munkres(
+    tables: Annotated[NDArray[Any], "D K N"],
+    pairs: int,
+    cus: int,
+    skip: Annotated[NDArray[np.bool_], "N"] | None = None,
+) -> Annotated[NDArray[np.int32], "D N"]:
+    """Each pair's CU, or `UNSERVED`, in the matching of highest total weight in each table.
 
     Args:
-        tables: Rates that are not negative, shape [D, K, N]. Zero means not allowed.
+        tables: Weights that are not negative. A link of weight zero is never matched.
         pairs, cus: Only this many pairs and CUs, the first ones, take part.
-
-    Returns:
-        Each pair's CU, `UNSERVED` or `UNDECIDED`, shape [D, N].
+        skip: The tables to leave unmatched. These may hold infinite weights.
 
     Raises:
-        FloatingPointError: If a rate is NaN.
+        FloatingPointError: If a weight is NaN, or is infinite in a table that is not skipped.
     """
     all_pairs, all_cus, count = tables.shape
+    skip = np.zeros(count, bool) if skip is None else skip
     rows, columns, flipped = min(pairs, cus), max(pairs, cus), pairs > cus
-    steps = (count, all_cus * count) if flipped else (all_cus * count, count)
-    # One array type for each dtype means one compilation; arrays from JAX are read-only.
-    rates = np.ascontiguousarray(tables).reshape(-1).view()
-    rates.flags.writeable = False
-    tile = rows * max(16, _TILE_LINKS // (rows * columns))
-    room = (
-        np.empty(tile, rates.dtype),
-        np.empty(tile, np.int32),
-        np.empty(2 * columns + 3 * rows),
-        np.empty(columns + 3 * rows, np.uint64),
-    )
-    matched, skipped = np.full(rows * count, UNSERVED, np.int32), np.zeros(count, bool)
-    passes = count * munkres_passes(pairs, cus)
-    if not _match_all(rates, count, rows, columns, *steps, *room, matched, skipped, passes=passes):
-        raise FloatingPointError("a rate table holds NaN")
+    matched = np.full((rows, count), UNSERVED, np.int32)
+    if _match_in_turn.pays(tables.dtype, _lockstep_s(pairs, cus, count)):
+        # One array type for each dtype means one compilation; arrays from JAX are read-only.
+        flat = np.ascontiguousarray(tables).reshape(-1).view()
+        flat.flags.writeable = False
+        steps = (count, all_cus * count) if flipped else (all_cus * count, count)
+        is_finite = _match_in_turn(flat, skip, (rows, columns), steps, matched.reshape(-1))
+    else:
+        by_table = tables[:pairs, :cus].transpose((2, 1, 0) if flipped else (2, 0, 1))[~skip]
+        if is_finite := np.isfinite(by_table).all() and not np.isnan(tables[:pairs, :cus]).any():
+            matched[:, ~skip] = match_in_lockstep(np.ascontiguousarray(by_table, np.float64)).T
+    if not is_finite:
+        raise FloatingPointError("a table holds a weight that is not finite")
 
-    matched, chosen = matched.reshape(rows, count), np.full((all_pairs, count), UNSERVED, np.int32)
+    chosen = np.full((all_pairs, count), UNSERVED, np.int32)
     if flipped:
         cu, table = np.nonzero(matched != UNSERVED)
         chosen[matched[cu, table], table] = cu
     else:
         chosen[:pairs] = matched
-    chosen[:, np.flatnonzero(skipped)] = UNDECIDED
     return chosen

@@ -25,13 +25,13 @@ class Accumulator:
         chunk_size: Realizations in a chunk, or 0 until that is chosen. Rounding depends on it, so
             a resumed run keeps it.
         sums: In the order of `TERMS`.
-        kept: What the study keeps of each realization.
+        samples: What the study keeps of each realization.
         devices: The kinds of device that have done the work.
     """
 
     chunk_size: int
     sums: Annotated[NDArray[np.float64], "points schemes terms"]
-    kept: Samples
+    samples: Samples
     devices: set[str] = field(default_factory=set)
 
     @property
@@ -57,8 +57,8 @@ class Accumulator:
     def enter(self, task: Task, summary: Summary) -> None:
         """Adds a task's results. The sums change in one step, so an interrupt cannot split it."""
         points = list(task.points)
-        for name, values in summary.kept.items():
-            self.kept[name][points, :, task.start : task.stop] = values
+        for name, values in summary.samples.items():
+            self.samples[name][points, :, task.start : task.stop] = values
         self.devices.add(summary.device)
         self.sums[points] += summary.sums
 

@@ -135,10 +135,10 @@ class Checkpoint:
                 accumulator.chunk_size = int(state["chunk_size"])
             accumulator.devices.update(state.get("devices", np.array([])).tolist())
             accumulator.restore_sums(state)
-        self._read_kept(accumulator)
+        self._read_samples(accumulator)
         return accumulator
 
-    def _read_kept(self, accumulator: Accumulator) -> None:
+    def _read_samples(self, accumulator: Accumulator) -> None:
         is_this_study = cache(partial(same_study, self._study))
         for path in self.folder.glob("totals-*.npz"):
             with _checked_archive(path) as part:
@@ -146,11 +146,11 @@ class Checkpoint:
                     is_this_study(str(part["study"])) and self._identity.made(part)
                 ):
                     raise self._refusal(f"is mixed with another study's work, in {path.name}")
-                for name, whole in accumulator.kept.items():
+                for name, whole in accumulator.samples.items():
                     start = int(part["start"])  # a part may reach past a lowered count
                     values = part[name][:, :, : max(0, whole.shape[2] - start)]
                     whole[part["points"], :, start : start + values.shape[2]] = values
-        for whole in accumulator.kept.values():
+        for whole in accumulator.samples.values():
             first_pairs = whole.reshape(*whole.shape[:3], -1)[..., 0]
             if any(
                 np.isnan(first_pairs[at, :, :done]).any()
@@ -158,7 +158,7 @@ class Checkpoint:
             ):
                 raise self._refusal("has lost some of its totals")
 
-    def _save_kept(self, points: Sequence[int], start: int, kept: Samples) -> None:
+    def _save_samples(self, points: Sequence[int], start: int, kept: Samples) -> None:
         if kept:
             part: dict[str, Any] = {"points": points, "start": start, **self._marks, **kept}
             with atomic_write(self.folder / f"totals-{points[0]}-{start}.npz") as file:
@@ -168,13 +168,14 @@ class Checkpoint:
         """Saves what a finished result had kept, so that the folder does not depend on that."""
         self.folder.mkdir(exist_ok=True)
         kept = {
-            name: whole[:, :, : accumulator.done.max()] for name, whole in accumulator.kept.items()
+            name: whole[:, :, : accumulator.done.max()]
+            for name, whole in accumulator.samples.items()
         }
-        self._save_kept(range(len(accumulator.sums)), 0, kept)
+        self._save_samples(range(len(accumulator.sums)), 0, kept)
 
     def enter(self, accumulator: Accumulator, task: Task, summary: Summary) -> None:
         """Enters a finished task in the accumulator, and saves unless it has done so just now."""
-        self._save_kept(task.points, task.start, summary.kept)
+        self._save_samples(task.points, task.start, summary.samples)
         accumulator.enter(task, summary)
         if time.monotonic() - self._saved_at >= _SAVE_INTERVAL_S:
             self.save(accumulator)

@@ -12,8 +12,9 @@ from threading import Event
 from typing import Any
 
 from mutsic_jax.errors import InputError, SettingError, require_count
+from mutsic_jax.monte_carlo.chunk import run_task
 from mutsic_jax.monte_carlo.job import Job
-from mutsic_jax.monte_carlo.task import Summary, Task, run_task
+from mutsic_jax.monte_carlo.task import Summary, Task
 from mutsic_jax.monte_carlo.worker import release, run_packed
 from mutsic_jax.xla.devices import (
     DeviceChoice,
@@ -64,12 +65,11 @@ class Local:
             # A chunk is large, and few are in flight, so the cores share each one's matching.
             self._matching_threads = threads or host_cores()
             most = _THREADS_PER_ACCELERATOR * len(self._devices)
-            self._threads = self._direct_threads = min(threads or most, most)
+            self._threads = min(threads or most, most)
         else:
-            # Two for each core, since a thread sleeps while XLA works for it. One that does that
-            # work itself waits only for the GIL, and each holds a large chunk in memory.
-            self._matching_threads, cores = 1, max(host_cores(), len(self._devices))
-            self._threads, self._direct_threads = threads or 2 * cores, threads or cores * 3 // 2
+            # Two for each core, since a thread sleeps while XLA works for it.
+            self._matching_threads = 1
+            self._threads = threads or 2 * max(host_cores(), len(self._devices))
 
     def hardware(self) -> Hardware:
         """What to cut the work for."""
@@ -81,7 +81,7 @@ class Local:
 
     def finish(self, job: Job, tasks: Iterable[Task]) -> Finished:
         """Runs the tasks."""
-        abandoned, threads = Event(), self._direct_threads if job.runs_direct else self._threads
+        abandoned, threads = Event(), self._threads
 
         def submit(task: Task) -> Any:
             means = self._devices, self._matching_threads, abandoned

@@ -1,18 +1,15 @@
 """A study together with the code that it runs, fixed at the moment that the run begins."""
 
 import json
-import math
 from typing import NamedTuple
 
-from mutsic_jax.channel.chunks import SMALL_JOB_LINKS
 from mutsic_jax.channel.sampler import Sampler, prepared_sampler
+from mutsic_jax.engine.blocks import Blocks
+from mutsic_jax.engine.sizes import monte_carlo_blocks
 from mutsic_jax.power.policy_scheme import PolicyScheme, resolve_schemes, use_of
 from mutsic_jax.power.scheme import Scheme
 from mutsic_jax.problem.choices import PAPER_SCHEMES
 from mutsic_jax.settings.study import Study
-
-# What a cell's chosen links cost a small job, counted in links of a rate table.
-_LEAST_CHOSEN_LINKS, _LINKS_PER_CHOSEN_LINK = 100, 4
 
 
 class Job(NamedTuple):
@@ -23,25 +20,14 @@ class Job(NamedTuple):
     sampler: Sampler | None
 
     @property
-    def is_small(self) -> bool:
-        """Whether programs for its own cell size would take longer to compile than they save."""
-        study = self.study
-        pairs, cus, points = study.largest("pairs"), study.largest("cus"), math.prod(study.shape)
-        # Points that differ only in size share their rate tables.
-        lengths = zip(study.axes, study.shape, strict=True)
-        tables = math.prod(length for axis, length in lengths if set(axis) - {"pairs", "cus"})
-        chosen_links = points * max(_LEAST_CHOSEN_LINKS, _LINKS_PER_CHOSEN_LINK * pairs)
-        return study.realizations * max(tables * pairs * cus, chosen_links) <= SMALL_JOB_LINKS
+    def blocks(self) -> Blocks | None:
+        """The blocks in which it is solved, if it is a small job."""
+        return monte_carlo_blocks(self.study)
 
     @property
     def is_lean(self) -> bool:
         """Whether it stores little for each link, as decodable schemes and users' code may not."""
         return self.sampler is None and all(name in PAPER_SCHEMES for name in self.study.schemes)
-
-    @property
-    def runs_direct(self) -> bool:
-        """Whether on a CPU its programs run in the host's own threads."""
-        return self.is_lean and not self.is_small
 
     @property
     def policies_id(self) -> str:

@@ -8,10 +8,10 @@ from contextlib import closing
 
 import numpy as np
 
-from mutsic_jax.cell.steps import felt_radio
-from mutsic_jax.channel.chunks import default_chunk_size
 from mutsic_jax.channel.draws import Shape
 from mutsic_jax.channel.model import channel_model
+from mutsic_jax.engine.sharing import parameters_of
+from mutsic_jax.engine.sizes import default_chunk_size
 from mutsic_jax.errors import require_count
 from mutsic_jax.matching.munkres import munkres_passes
 from mutsic_jax.monte_carlo.accumulator import Accumulator
@@ -25,7 +25,7 @@ from mutsic_jax.settings.study import Study
 _POINTS_PER_TASK = 32
 _LINKS_PER_TASK = 2_000_000  # over all its points, unless one chunk has more
 _PASSES_PER_TASK = 200_000_000  # of matching for each scheme, so that work is saved often
-_LEAST_TASKS = 64  # where there are as many chunks, so that no core or device is left idle
+_MIN_TASKS = 64  # where there are as many chunks, so that no core or device is left idle
 
 # Called with the realizations finished and the number in all, counted over every point.
 Progress = Callable[[int, int], None]
@@ -49,11 +49,11 @@ def _tasks(job: Job, accumulator: Accumulator, slots: int) -> Iterator[Task]:
 
     def shared_work(scenario: Scenario) -> list[str]:
         fields = scenario.link_fields()
-        return [repr(felt_radio(fields, scenario.link_rules, [scheme])) for scheme in schemes]
+        return [repr(parameters_of(fields, scenario.link_rules, [scheme])) for scheme in schemes]
 
     # With fewer chunks than slots, points give up some shared work to run side by side.
     chunks = math.ceil(study.realizations / accumulator.chunk_size)
-    parts = 1 if job.is_small else math.ceil(slots / chunks)
+    parts = 1 if job.blocks else math.ceil(slots / chunks)
     passes = accumulator.chunk_size * munkres_passes(study.largest("pairs"), study.largest("cus"))
     most_points = min(_POINTS_PER_TASK, max(1, _PASSES_PER_TASK // passes))
     points_per_task = min(most_points, math.ceil(len(scenarios) / parts))
@@ -65,7 +65,7 @@ def _tasks(job: Job, accumulator: Accumulator, slots: int) -> Iterator[Task]:
         )
         shape = Shape(int(pairs), int(cus), accumulator.chunk_size)
         most_chunks = _LINKS_PER_TASK // (math.prod(shape) * min(len(group), _POINTS_PER_TASK))
-        stride = accumulator.chunk_size * max(1, min(most_chunks, chunks // _LEAST_TASKS))
+        stride = accumulator.chunk_size * max(1, min(most_chunks, chunks // _MIN_TASKS))
         for first in range(0, len(group), points_per_task):
             batch = group[first : first + points_per_task]
             # A batch's points advance together, unless a run that batched otherwise began them.

@@ -126,7 +126,7 @@ def simulation_of(study: Study, accumulator: Accumulator, identity: Identity) ->
     }
     result = Simulation(statistics, {}, study, _identity=identity, device=accumulator.device)
     for column, scheme in enumerate(statistics):
-        kept = {name: values[0, column] for name, values in accumulator.kept.items()}
+        kept = {name: values[0, column] for name, values in accumulator.samples.items()}
         if study.keep_totals:
             result.totals_mbps[scheme] = kept[TOTALS]
         if study.keep_pairs:

@@ -6,8 +6,9 @@ from functools import lru_cache
 import jax
 
 from mutsic_jax.errors import DeviceMemoryError, InputError
+from mutsic_jax.monte_carlo.chunk import run_task
 from mutsic_jax.monte_carlo.job import Job, schemes_of
-from mutsic_jax.monte_carlo.task import Summary, Task, run_task
+from mutsic_jax.monte_carlo.task import Summary, Task
 from mutsic_jax.xla.cache import SOURCE_DIGEST
 from mutsic_jax.xla.devices import chosen_devices, host_cores, local_hardware
 

@@ -95,5 +95,9 @@ def sweep_with_errors(study: Study, executor: Executor, progress: Progress | Non
     accumulator = new_accumulator(study, chunk_size_for(job, executor))
     run(job, accumulator, executor, progress=progress)
     return to_dataset(
-        study, statistics_of(study, accumulator), accumulator.kept, Identity(), accumulator.device
+        study,
+        statistics_of(study, accumulator),
+        accumulator.samples,
+        Identity(),
+        accumulator.device,
     )

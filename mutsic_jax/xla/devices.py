@@ -3,8 +3,9 @@
 import os
 import re
 from collections.abc import Callable, Iterator, Sequence
-from concurrent.futures import ThreadPoolExecutor
+from concurrent.futures import Future, ThreadPoolExecutor
 from contextlib import contextmanager
+from functools import partial
 from typing import Any, NamedTuple, TypeAlias, TypeVar
 
 import jax
@@ -105,13 +106,20 @@ def computing_on(device: Device | None = None) -> Iterator[None]:
         ) from error
 
 
-def side_by_side(work: Callable[[Item], Result], items: Sequence[Item]) -> list[Result]:
-    """Does each item on a thread of its own, so that their programs compile at the same time."""
+@contextmanager
+def in_background(calls: Sequence[Callable[[], Result]]) -> Iterator[list[Future[Result]]]:
+    """Makes each call on a thread of its own, so that their programs compile at the same time."""
     device = current_device()  # which a new thread would not inherit
 
-    def on_the_device(item: Item) -> Result:
+    def on_the_device(call: Callable[[], Result]) -> Result:
         with computing_on(device):
-            return work(item)
+            return call()
 
-    with ThreadPoolExecutor(max(1, len(items))) as pool:
-        return list(pool.map(on_the_device, items))
+    with ThreadPoolExecutor(max(1, len(calls))) as pool:
+        yield [pool.submit(on_the_device, call) for call in calls]
+
+
+def side_by_side(work: Callable[[Item], Result], items: Sequence[Item]) -> list[Result]:
+    """Does each item `in_background`, and waits for the results."""
+    with in_background([partial(work, item) for item in items]) as futures:
+        return [future.result() for future in futures]

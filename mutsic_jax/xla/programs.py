@@ -3,9 +3,7 @@
 import inspect
 import secrets
 import threading
-from collections.abc import Callable, Hashable, Sequence
-from contextlib import suppress
-from contextvars import ContextVar
+from collections.abc import Callable, Hashable
 from functools import lru_cache, update_wrapper
 from typing import Any, NamedTuple
 
@@ -15,17 +13,12 @@ from jax.stages import Compiled, Traced
 from jax.typing import DTypeLike
 
 from mutsic_jax.xla.cache import load_or_compile
-from mutsic_jax.xla.devices import Device, current_device, side_by_side
+from mutsic_jax.xla.devices import Device, current_device
 from mutsic_jax.xla.fusion import Tree
 from mutsic_jax.xla.options import FULL_EFFORT, Options, compiler_options
 
 _PROGRAMS_IN_MEMORY = 512
 _tracing = threading.RLock()
-_only_compiling = ContextVar("only_compiling", default=False)
-
-
-class _IsCompiled(Exception):
-    """Ends a call that was made only to compile its program."""
 
 
 class Signature(NamedTuple):
@@ -52,6 +45,11 @@ class Program:
 
     def __call__(self, *arguments: Any, effort: Options = FULL_EFFORT) -> Any:
         """Runs it, compiled with that much effort."""
+        compiled, arrays = self.compile(*arguments, effort=effort)
+        return compiled(*arrays)
+
+    def compile(self, *arguments: Any, effort: Options = FULL_EFFORT) -> tuple[Compiled, list[Any]]:
+        """Its code for these arguments, and their arrays. A shape and dtype may stand for one."""
         marked = list(zip(arguments, self._is_static, strict=True))
         arrays, structure = jax.tree.flatten([value for value, fixed in marked if not fixed])
         signature = Signature(
@@ -60,10 +58,7 @@ class Program:
             tuple((array.shape, array.dtype) for array in arrays),
             effort + self._options,
         )
-        compiled = _form(self, signature, current_device()).get()
-        if _only_compiling.get():
-            raise _IsCompiled
-        return compiled(*arrays)
+        return _form(self, signature, current_device()).get(), arrays
 
     def trace(self, signature: Signature) -> Traced:
         """The program as a function of its arrays alone."""
@@ -116,17 +111,6 @@ _form = lru_cache(_PROGRAMS_IN_MEMORY)(_Form)
 def program(*static: str, options: Options = ()) -> Callable[[Callable[..., Any]], Program]:
     """Makes a `Program` with these arguments static, and these options for a CPU."""
     return lambda function: Program(function, static, options)
-
-
-def compile_side_by_side(calls: Sequence[Callable[[], object]]) -> None:
-    """Compiles the first program that each call reaches, all at once, and runs none of them."""
-
-    def compile_for(call: Callable[[], object]) -> None:
-        _only_compiling.set(True)  # in a thread that does nothing else
-        with suppress(_IsCompiled):
-            call()
-
-    side_by_side(compile_for, calls)
 
 
 def cast(tree: Tree, dtype: DTypeLike) -> Tree:

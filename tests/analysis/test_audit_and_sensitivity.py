@@ -74,7 +74,7 @@ def test_sensitivities_match_finite_differences_away_from_kinks(scheme, impaired
 
     with monkeypatch.context() as patch:
         if scheme == "fd_nosic":  # one gradient is compiled in full, as a large job's is
-            patch.setattr("mutsic_jax.cell.solution.SMALL_JOB_LINKS", 0)
+            patch.setattr("mutsic_jax.engine.sizes.SMALL_INPUT_LINKS", 0)
         slopes = mutsic_jax.sensitivities(link, scheme=scheme)
     for name in Link._fields[: 16 if impaired else 14]:
         below, here, above = (rate(name, change) for change in (-step_db, 0, step_db))

@@ -128,8 +128,8 @@ def test_labels_are_written_block_by_block(mutsic, monkeypatch, suffix):
 def test_a_large_batch_in_parts_is_the_small_job(monkeypatch):
     cells = draw(Scenario(assignment="random"), 70, 3, 11)
     small = allocate(cells, schemes="hd_nosic", keep_tables=True).schemes["hd_nosic"]
-    monkeypatch.setattr("mutsic_jax.cell.given._LINKS_PER_BATCH", 3000)
-    monkeypatch.setattr("mutsic_jax.cell.given.SMALL_JOB_LINKS", 0)
+    monkeypatch.setattr("mutsic_jax.engine.sizes.LINKS_PER_BATCH", 3000)
+    monkeypatch.setattr("mutsic_jax.engine.sizes.SMALL_INPUT_LINKS", 0)
     large = allocate(cells, schemes="hd_nosic", keep_tables=True).schemes["hd_nosic"]
     np.testing.assert_array_equal(large.cu, small.cu)
     np.testing.assert_allclose(large.rate_table_bps, small.rate_table_bps, rtol=1e-12)

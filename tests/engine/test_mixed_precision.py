@@ -5,21 +5,22 @@ import pytest
 
 from mutsic_jax import Scenario, Study, allocate, draw, simulate
 from mutsic_jax.channel.draws import Shape
+from mutsic_jax.monte_carlo.chunk import run_task
 from mutsic_jax.monte_carlo.job import new_job
-from mutsic_jax.monte_carlo.task import Task, run_task
+from mutsic_jax.monte_carlo.task import Task
 from mutsic_jax.xla.devices import chosen_devices
 
 
 @pytest.mark.parametrize("realization", [223_286, 349_689, 417_943, 884_628, 890_334])
-def test_a_load_within_rounding_of_one_is_decided_in_float64(realization):
+def test_a_constraint_ratio_within_rounding_of_one_is_decided_in_float64(realization):
     """Of seed 0's first million, these have a condition test that float32 can get wrong."""
     study, start = Study(keep_totals=True, keep_pairs=True), realization - 200
     task = Task((0,), (study.scenario,), Shape(5, 20, 256), start, start + 256, 1)
-    kept = run_task(new_job(study, None), task, chosen_devices(), 1).kept
+    samples = run_task(new_job(study, None), task, chosen_devices(), 1).samples
     exact = allocate(draw(None, 256, 0, start, precision="float64")).schemes.values()
     expected_mbps = [pairing.totals_mbps for pairing in exact]
-    np.testing.assert_allclose(kept["totals_mbps"][0], expected_mbps, rtol=1e-5)
-    np.testing.assert_allclose(kept["pair_rate_bps"][0].sum(-1) / 1e6, expected_mbps, rtol=1e-5)
+    np.testing.assert_allclose(samples["totals_mbps"][0], expected_mbps, rtol=1e-5)
+    np.testing.assert_allclose(samples["pair_rate_bps"][0].sum(-1) / 1e6, expected_mbps, rtol=1e-5)
 
 
 @pytest.mark.parametrize(

@@ -4,11 +4,15 @@ import numpy as np
 import pytest
 from scipy.optimize import linear_sum_assignment
 
-from mutsic_jax.matching.loops import HotLoop
-from mutsic_jax.matching.munkres import UNDECIDED
+from mutsic_jax.matching.loops import NumbaLoop
 from mutsic_jax.matching.rules import assign
 
 SHAPES = [(1, 1), (1, 7), (7, 1), (5, 20), (20, 5), (12, 12), (32, 64), (70, 40)]
+
+
+@pytest.fixture(params=["lockstep", "numba"])
+def each_form(request, monkeypatch):
+    monkeypatch.setattr(NumbaLoop, "pays", lambda *_: request.param == "numba")
 
 
 def tables(kind, pairs, cus, count=60):
@@ -17,6 +21,7 @@ def tables(kind, pairs, cus, count=60):
     return {
         "random": rates,
         "tied": np.floor(rates * 3),
+        "tied but for rounding": np.floor(rates * 7) / 3.3,
         "zero": rates * 0,
         "equal": rates * 0 + 1,
         "sparse": rates * (rng.random(rates.shape) < 0.2),
@@ -35,7 +40,7 @@ def served_rates(table, chosen):
 
 @pytest.mark.parametrize("dtype", [np.float32, np.float64])
 @pytest.mark.parametrize("kind", ["random", "tied", "zero", "equal", "sparse", "contested", "wide"])
-def test_munkres_agrees_with_scipy(kind, dtype):
+def test_munkres_agrees_with_scipy(kind, dtype, each_form):
     for pairs, cus in SHAPES:
         batch = tables(kind, pairs, cus).astype(dtype)
         for table, chosen in zip(
@@ -45,33 +50,45 @@ def test_munkres_agrees_with_scipy(kind, dtype):
             assert served_rates(table, chosen).sum() == pytest.approx(best, rel=1e-13)
 
 
-@pytest.mark.parametrize("rule", ["optimal", "greedy"])
-@pytest.mark.parametrize("kind", ["tied", "equal", "sparse", "contested", "wide"])
-def test_the_interpreter_breaks_ties_as_numba_does(rule, kind, monkeypatch):
-    for (pairs, cus), dtype in itertools.product(SHAPES[:6], (np.float32, np.float64)):
+@pytest.mark.parametrize(
+    "kind", ["tied", "tied but for rounding", "equal", "sparse", "contested", "wide"]
+)
+def test_lockstep_breaks_ties_as_numba_does(kind, monkeypatch):
+    for (pairs, cus), dtype in itertools.product(SHAPES, (np.float32, np.float64)):
         batch, results = tables(kind, pairs, cus, 20).astype(dtype), []
-        for way in (HotLoop.interpreted, HotLoop.compiled):
-            monkeypatch.setattr(HotLoop, "__call__", lambda *given, passes, way=way: way(*given))
-            results.append(assign(batch, rule, pairs, cus))
+        for pays in (False, True):
+            monkeypatch.setattr(NumbaLoop, "pays", lambda *_, pays=pays: pays)
+            results.append(assign(batch, "optimal", pairs, cus))
         np.testing.assert_array_equal(*results)
+
+
+@pytest.mark.parametrize("kind", ["tied", "equal", "sparse", "contested", "wide"])
+def test_greedy_takes_the_links_in_order_and_the_first_of_equals(kind):
+    for pairs, cus in SHAPES[:6]:
+        batch, expected = tables(kind, pairs, cus, 20), np.full((pairs, 20), -1)
+        for n in range(20):
+            for pair, cu in sorted(np.ndindex(pairs, cus), key=lambda at: -batch[*at, n]):
+                if batch[pair, cu, n] > 0 and expected[pair, n] < 0 and cu not in expected[:, n]:
+                    expected[pair, n] = cu
+        np.testing.assert_array_equal(assign(batch, "greedy", pairs, cus), expected)
 
 
 @pytest.mark.parametrize("rule", ["optimal", "random"])
 def test_threads_and_tiles_change_nothing(rule):
-    batch, lots = tables("tied", 5, 20, 8003), tables("random", 5, 20, 8003)
-    chosen = assign(batch, rule, 5, 20, lots, threads=3)
-    np.testing.assert_array_equal(chosen, assign(batch, rule, 5, 20, lots))
-    backwards = assign(batch[..., ::-1], rule, 5, 20, lots[..., ::-1])
+    batch, priorities = tables("tied", 5, 20, 8003), tables("random", 5, 20, 8003)
+    chosen = assign(batch, rule, 5, 20, priorities, threads=3)
+    np.testing.assert_array_equal(chosen, assign(batch, rule, 5, 20, priorities))
+    backwards = assign(batch[..., ::-1], rule, 5, 20, priorities[..., ::-1])
     np.testing.assert_array_equal(chosen, backwards[:, ::-1])
 
 
 @pytest.mark.parametrize("rule", ["optimal", "max-min", "greedy", "random"])
 @pytest.mark.parametrize(("pairs", "cus"), [(3, 7), (6, 2)])
 def test_a_corner_is_solved_like_a_table_of_its_own(rule, pairs, cus):
-    batch, lots = tables("random", 8, 9), tables("wide", 8, 9)[::-1]
-    chosen = assign(batch, rule, pairs, cus, lots)
+    batch, priorities = tables("random", 8, 9), tables("wide", 8, 9)[::-1]
+    chosen = assign(batch, rule, pairs, cus, priorities)
     np.testing.assert_array_equal(
-        chosen[:pairs], assign(batch[:pairs, :cus], rule, pairs, cus, lots)
+        chosen[:pairs], assign(batch[:pairs, :cus], rule, pairs, cus, priorities)
     )
     assert (chosen[pairs:] == -1).all()
 
@@ -79,7 +96,7 @@ def test_a_corner_is_solved_like_a_table_of_its_own(rule, pairs, cus):
 @pytest.mark.parametrize("kind", ["random", "tied", "sparse", "zero", "contested"])
 @pytest.mark.parametrize(("pairs", "cus"), [(1, 3), (3, 4), (4, 4), (5, 3)])
 def test_max_min_agrees_with_brute_force(kind, pairs, cus):
-    def merit(rates):
+    def objective(rates):
         return len(rates), min(rates, default=0), sum(rates)
 
     batch = tables(kind, pairs, cus, 30)
@@ -88,10 +105,10 @@ def test_max_min_agrees_with_brute_force(kind, pairs, cus):
         batch.transpose(2, 0, 1), assign(batch, "max-min", pairs, cus).T, strict=True
     ):
         best = max(
-            merit([table[p, c] for p, c in enumerate(o) if c >= 0 and table[p, c] > 0])
+            objective([table[p, c] for p, c in enumerate(o) if c >= 0 and table[p, c] > 0])
             for o in options
         )
-        assert merit(served_rates(table, chosen)) == pytest.approx(best, rel=1e-12)
+        assert objective(served_rates(table, chosen)) == pytest.approx(best, rel=1e-12)
 
 
 def test_greedy_takes_the_best_link_even_when_that_costs():
@@ -110,12 +127,14 @@ def test_random_is_uniform_and_blind_to_rates():
 
 @pytest.mark.parametrize("rule", ["optimal", "max-min", "greedy"])
 @pytest.mark.parametrize("size", [(3, 4), (4, 3)])
-def test_nan_is_refused_and_infinity_leaves_its_table_undecided(rule, size):
+def test_nan_is_refused_and_infinity_unless_its_table_is_skipped(rule, size, each_form):
     batch = tables("random", *size)
-    expected = assign(batch, rule, *size)
+    expected, skip = assign(batch, rule, *size), np.isin(range(60), [7, 59])
     batch[2, 2, 59] = batch[0, 1, 7] = np.inf
-    expected[:, [7, 59]] = UNDECIDED
-    np.testing.assert_array_equal(assign(batch, rule, *size), expected)
-    batch[1, 2, 30] = np.nan
+    expected[:, skip] = -1
+    np.testing.assert_array_equal(assign(batch, rule, *size, skip=skip), expected)
     with pytest.raises(FloatingPointError):
         assign(batch, rule, *size)
+    batch[1, 2, 30] = np.nan
+    with pytest.raises(FloatingPointError):
+        assign(batch, rule, *size, skip=skip)

@@ -6,17 +6,17 @@ import numpy as np
 import pytest
 
 from mutsic_jax.matching import loops
-from mutsic_jax.matching.loops import HotLoop
+from mutsic_jax.matching.loops import NumbaLoop
 
 
-def total(index, values):
+def total(values):
     return values[0] + values[1]
 
 
 def compiled_total():
     """The result, and whether its code came from the disk."""
-    loop = HotLoop(total)
-    result = loop.compiled(np.array([1.0, 2.0]))
+    loop = NumbaLoop(total)
+    result = loop(np.array([1.0, 2.0]))
     return result, bool(next(iter(loop._forms.values())).stats.cache_hits)
 
 
@@ -43,17 +43,18 @@ def test_a_full_quota_costs_only_time(monkeypatch, fails):
     assert compiled_total() == (3, False)
 
 
-def test_numba_is_used_once_there_is_enough_work(monkeypatch):
-    monkeypatch.setattr(HotLoop, "compiled", lambda *_: "compiled")
-    loop, values, most = HotLoop(total), np.ones(2), loops._MOST_INTERPRETED_AT_ONCE
-    assert HotLoop(total)(values, passes=most + 1) == "compiled"
-    assert [loop(values, passes=most) for _ in range(7)] == [2] * 4 + ["compiled"] * 3
+FLOAT32, FLOAT64 = np.dtype("float32"), np.dtype("float64")
 
 
-@pytest.mark.parametrize(("share", "result"), [(0.9, 2), (1.1, "compiled")])
-def test_work_that_is_expected_counts_from_the_start(monkeypatch, share, result):
-    monkeypatch.setattr(HotLoop, "compiled", lambda *_: "compiled")
-    loop = HotLoop(total)
-    loop.expect("float64", round(share * loops._MOST_INTERPRETED_IN_ALL))
-    assert loop(np.ones(2), passes=loops._MOST_INTERPRETED_AT_ONCE) == result
-    assert loop(np.ones(2, np.float32), passes=1) == 2  # another type would be another compile
+def test_numba_is_used_once_there_is_enough_work():
+    loop, load_s = NumbaLoop(total), loops._LOAD_S
+    assert NumbaLoop(total).pays(FLOAT64, 1.01 * load_s)
+    assert [loop.pays(FLOAT64, load_s / 4) for _ in range(7)] == [False] * 4 + [True] * 3
+
+
+@pytest.mark.parametrize(("share", "pays"), [(0.9, False), (1.1, True)])
+def test_work_that_is_expected_counts_from_the_start(share, pays):
+    loop = NumbaLoop(total)
+    assert loop.expect(FLOAT64, share * loops._LOAD_S) == pays
+    assert loop.pays(FLOAT64, loops._LOAD_S / 4) == pays
+    assert not loop.pays(FLOAT32, 1e-6)  # another type would be another compile

@@ -11,7 +11,7 @@ from scipy.io import loadmat
 
 import mutsic_jax
 from mutsic_jax import InputError, Policy, Study
-from mutsic_jax.channel.chunks import default_chunk_size
+from mutsic_jax.engine.sizes import default_chunk_size
 from mutsic_jax.monte_carlo.executors import Cluster, Local
 from mutsic_jax.monte_carlo.job import Job
 from mutsic_jax.monte_carlo.run import chunk_size_for
@@ -21,12 +21,12 @@ from tests.samples import DATA
 
 ON_VIRTUAL_DEVICES = """
 import gc, json, threading, jax, mutsic_jax as mj
-from mutsic_jax.cell import pipeline
 from mutsic_jax.matching import rules
 from mutsic_jax.xla import programs
 from mutsic_jax.xla.options import LEAST_EFFORT
 gc.disable()
-programs.Program.__call__.__kwdefaults__["effort"] = pipeline.Batch._effort = LEAST_EFFORT
+for method in (programs.Program.__call__, programs.Program.compile):
+    method.__kwdefaults__["effort"] = LEAST_EFFORT
 used, matched, report = set(), [], {}
 call, munkres = programs.Program.__call__, rules.munkres
 

@@ -14,6 +14,7 @@ from scipy.optimize import linear_sum_assignment
 import mutsic_jax
 from mutsic_jax import Gains, InputError, Scenario, draw, simulate
 from mutsic_jax.channel.draws import Shape, chunk_gains
+from mutsic_jax.engine import sizes
 from mutsic_jax.xla import programs
 from tests.samples import SCHEMES
 
@@ -95,7 +96,7 @@ def test_a_realization_depends_only_on_seed_index_and_scenario():
 def test_a_small_job_has_a_large_ones_statistics(monkeypatch):
     scenario = Scenario(sic_margin_db=6, cu_rate_min_mbps=0.3, noise_dbm=-90)
     small = simulate(scenario, 1300).to_pandas()
-    monkeypatch.setattr("mutsic_jax.monte_carlo.job.SMALL_JOB_LINKS", 0)
+    monkeypatch.setattr("mutsic_jax.engine.sizes.SMALL_MONTE_CARLO_LINKS", 0)
     np.testing.assert_allclose(
         simulate(scenario, 1300, chunk_size=12_016).to_pandas(), small, rtol=1e-9
     )
@@ -116,13 +117,16 @@ def test_a_small_job_of_another_size_compiles_nothing(monkeypatch):
 
 
 def test_tiles_hold_the_channels_of_a_whole_chunk(x64):
-    drawn = partial(chunk_gains, Scenario(), 3, 77, Shape(17, 33, 130), "float32")
-    for tiled, whole in zip(drawn(small_job=True), drawn(), strict=True):
+    shape = Shape(17, 33, 130)
+    assert sizes.tile_for(shape)
+    drawn = partial(chunk_gains, Scenario(), 3, 77, shape, "float32")
+    for tiled, whole in zip(drawn(tile=sizes.tile_for(shape)), drawn(), strict=True):
         np.testing.assert_array_equal(tiled, np.asarray(whole), strict=True)
 
 
 def test_both_precisions_draw_the_same_channels(x64):
-    drawn = partial(chunk_gains, Scenario(), 3, 0, Shape(5, 20, 1000), small_job=True)
+    shape = Shape(5, 20, 1000)
+    drawn = partial(chunk_gains, Scenario(), 3, 0, shape, tile=sizes.tile_for(shape))
     single, double = drawn("float32"), drawn("float64")
     for low, high in zip(single, double, strict=True):
         assert (low.dtype, high.dtype) == (np.float32, np.float64)

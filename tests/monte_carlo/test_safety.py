@@ -16,8 +16,8 @@ import xarray as xr
 
 import mutsic_jax
 from mutsic_jax import InputError, InputWarning, Scenario, Study, open_result, sweep
-from mutsic_jax.cell.pipeline import Batch
 from mutsic_jax.common.lock import sole_writer
+from mutsic_jax.engine.driver import Driver
 from mutsic_jax.monte_carlo import identity, worker
 from mutsic_jax.monte_carlo.accumulator import new_accumulator
 from mutsic_jax.monte_carlo.executors import Local
@@ -226,19 +226,19 @@ def test_a_sampler_is_known_whatever_the_processor_rounds(monkeypatch):
 
 def test_ctrl_c_begins_no_further_table(monkeypatch):
     study = STUDY | {"keep_totals": False, "sweep": {"pu_max_dbm": list(range(20))}}
-    tally, tallies, abandoned = Batch.tally, [], threading.Event()
+    table, steps, abandoned = Driver.table, [], threading.Event()
 
-    def slow_tally(batch, step):
-        tallies.append(step)
-        if len(tallies) == 21:  # so the second task is at work when the first is entered
+    def slow_table(driver, step):
+        steps.append(step)
+        if len(steps) == 21:  # so the second task is at work when the first is entered
             abandoned.wait(5)
-        return tally(batch, step)
+        return table(driver, step)
 
     monkeypatch.setattr("mutsic_jax.monte_carlo.executors.Event", lambda: abandoned, raising=False)
-    monkeypatch.setattr(Batch, "tally", slow_tally)
+    monkeypatch.setattr(Driver, "table", slow_table)
     with pytest.raises(KeyboardInterrupt):
         sweep(study, progress=interrupt, threads=1)
-    assert len(tallies) <= 21
+    assert len(steps) <= 21
 
 
 def test_work_on_huge_cells_is_saved_after_each_point_of_each_realization():

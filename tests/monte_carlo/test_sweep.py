@@ -8,8 +8,8 @@ from scipy.io import loadmat
 
 import mutsic_jax
 from mutsic_jax import InputError, Scenario, Study, simulate, sweep
-from mutsic_jax.cell import pipeline
 from mutsic_jax.channel import draws
+from mutsic_jax.engine import driver
 from tests.samples import DATA, SCHEMES, read_rows
 
 
@@ -40,29 +40,28 @@ def test_a_point_equals_simulate(axes):
 
 def test_work_that_an_axis_does_not_affect_is_done_once(monkeypatch):
     calls = Counter()
-    monkeypatch.setattr("mutsic_jax.monte_carlo.job.SMALL_JOB_LINKS", 0)
+    monkeypatch.setattr("mutsic_jax.engine.sizes.SMALL_MONTE_CARLO_LINKS", 0)
 
     def count(module, name, key):
         real = getattr(module, name)
 
         def counting(*arguments, **options):
-            result = real(*arguments, **options)  # which a call that only compiles never passes
-            calls[key(arguments[-2])] += 1
-            return result
+            calls[key(*arguments)] += 1
+            return real(*arguments, **options)
 
         monkeypatch.setattr(module, name, counting)
 
-    count(draws, "_gains", lambda _: "draw")
-    count(pipeline, "fill_tables", lambda family: ("tables", tuple(s.name for s in family)))
-    count(pipeline, "sum_chosen", lambda scheme: ("tally", scheme.name))
+    count(draws, "_gains", lambda *_: "draw")
+    count(driver, "fill_tables", lambda _, family, *__: ("tables", tuple(s.name for s in family)))
+    count(driver, "sum_batch", lambda *arguments: ("sums", arguments[-2].name))
     axes = {"eta_db": [-130, -110, -90], "cu_rate_min_mbps": [1.5, 3], "cus": [10, 20]}
-    study = {"seed": 1, "sweep": axes}  # a seed in which float32 leaves no link in doubt
+    study = {"seed": 1, "sweep": axes}  # a seed in which float32 leaves no link uncertain
     alone = sweep(study, threads=1, chunk_size=12_016)
     assert calls == {
         "draw": 1,
         ("tables", SCHEMES[:2]): 2,
         ("tables", SCHEMES[2:]): 6,
-        **{("tally", scheme): 4 if scheme.startswith("hd") else 12 for scheme in SCHEMES},
+        **{("sums", scheme): 4 if scheme.startswith("hd") else 12 for scheme in SCHEMES},
     }
     # Where one chunk would leave cores idle, the points are shared out. That changes no bit.
     monkeypatch.setattr("mutsic_jax.monte_carlo.executors.host_cores", lambda: 4)

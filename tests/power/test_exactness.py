@@ -5,8 +5,8 @@ import numpy as np
 import pytest
 
 import mutsic_jax
-from mutsic_jax.cell.rate_tables import rate_tables
 from mutsic_jax.cell.solution import solve_links
+from mutsic_jax.engine.table import D2D_RATE, fill_tables
 from mutsic_jax.power.budget import link_budget
 from mutsic_jax.power.schemes import fd_sic, scheme_named
 from mutsic_jax.problem.choices import LinkRules
@@ -110,8 +110,9 @@ def test_the_papers_case_has_seven_points():
 @pytest.mark.parametrize("table", ["links.csv", "links_decodable.csv"])
 def test_rate_tables_are_as_exact(table):
     """The second file has margins, residuals and minimum rates."""
+    schemes = tuple(map(scheme_named, SCHEMES))
     fill = jax.jit(
-        lambda link: rate_tables(link, tuple(map(scheme_named, SCHEMES)), LinkRules()),
+        lambda link: fill_tables.function(link, schemes, LinkRules(), D2D_RATE),
         compiler_options=compiler_options(LEAST_EFFORT),
     )
     rows = (read_rows(DATA / table) * 4)[:BATCH]

@@ -8,10 +8,10 @@ from jax.experimental.compilation_cache.compilation_cache import reset_cache
 
 from mutsic_jax import InputError
 from mutsic_jax.xla import cache, store
-from mutsic_jax.xla.devices import computing_on
+from mutsic_jax.xla.devices import computing_on, side_by_side
 from mutsic_jax.xla.fingerprint import Fingerprinted
 from mutsic_jax.xla.options import LEAST_EFFORT
-from mutsic_jax.xla.programs import compile_side_by_side, program
+from mutsic_jax.xla.programs import program
 
 VALUES = np.arange(4.0)
 HASH = "0" * 64
@@ -141,7 +141,10 @@ def test_jaxs_own_cache_does_not_spoil_ours(folder):
         configure(before)
 
 
-def test_compiling_ahead_runs_nothing(folder):
-    double, results = program()(lambda values: 2 * values), []
-    compile_side_by_side([lambda n=n: results.append(double(VALUES[:n])) for n in (1, 2, 2)])
-    assert (len(list(folder.iterdir())), results) == (2, [])
+def test_compiling_ahead_needs_only_shapes(folder):
+    double = program()(lambda values: 2 * values)
+    side_by_side(double.compile, [jax.ShapeDtypeStruct((n,), np.float64) for n in (1, 2, 2)])
+    assert len(list(folder.iterdir())) == 2
+    with computing_on():
+        np.testing.assert_array_equal(double(VALUES[:2]), [0, 2])
+    assert len(list(folder.iterdir())) == 2

@@ -31,7 +31,8 @@ def test_every_program_lowers_for_cuda(monkeypatch):
         return SimpleNamespace(get=lambda: lambda *arrays: ones)
 
     monkeypatch.setattr(programs, "_form", lower)
-    monkeypatch.setattr("mutsic_jax.monte_carlo.job.SMALL_JOB_LINKS", 0)
+    mutsic_jax.simulate(None, 1, schemes="hd_sic")
+    monkeypatch.setattr("mutsic_jax.engine.sizes.SMALL_MONTE_CARLO_LINKS", 0)
     every_model = Scenario(
         pairs=1,
         assignment="random",

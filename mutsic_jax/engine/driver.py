@@ -1,0 +1,154 @@
+"""Runs the four stages on one batch of realizations."""
+
+from collections.abc import Callable, Hashable, Mapping
+from functools import partial
+from typing import Annotated, Any, NamedTuple
+
+import numpy as np
+from jax import Array
+from numpy.typing import NDArray
+
+from mutsic_jax.engine import sizes
+from mutsic_jax.engine.allocations import Rated, solve
+from mutsic_jax.engine.blocks import Blocks
+from mutsic_jax.engine.match import Decision, Priorities, match
+from mutsic_jax.engine.outcome import Links, chosen_links, outcome
+from mutsic_jax.engine.redo import merged_sums, patched, redone_in_float64, settle
+from mutsic_jax.engine.sharing import Parameters, Step, shared
+from mutsic_jax.engine.statistics import References
+from mutsic_jax.engine.sums import Sums, references_of, sums
+from mutsic_jax.engine.table import Table, fill_tables
+from mutsic_jax.errors import InputError
+from mutsic_jax.matching.munkres import UNSERVED
+from mutsic_jax.power.scheme import Scheme
+from mutsic_jax.problem.choices import LinkRules
+from mutsic_jax.problem.link import Link
+from mutsic_jax.problem.shapes import AnyArray
+from mutsic_jax.xla.options import SHORT_SUMS
+from mutsic_jax.xla.programs import program
+
+Fields = Mapping[str, Annotated[AnyArray, "#D #K #N"]]
+# Takes the arguments of `fill_tables`, and gives what that does.
+Fill = Callable[[Link, tuple[Scheme, ...], LinkRules, str], list[AnyArray]]
+
+
+class Batch(NamedTuple):
+    """Some realizations.
+
+    Attributes:
+        known, true: The fields of their `Links` that no step's parameters give.
+        realizations: Only so many, the first ones, are matched and summed.
+        listed: Which links exist. None means all.
+        in_float64: For a batch in float32, gives a driver for some of its realizations in float64.
+    """
+
+    known: Fields
+    realizations: int
+    priorities: Priorities
+    true: Fields | None = None
+    listed: Annotated[NDArray[np.bool_], "D K N"] | None = None
+    in_float64: Callable[[tuple[int, ...]], "Driver"] | None = None
+
+    def links(self, parameters: Parameters) -> Links:
+        """Every link, under some parameters."""
+        true = None if self.true is None else parameters.link(self.true)
+        return Links(parameters.link(self.known), true)
+
+
+class Driver:
+    """Takes a batch through the stages, for any number of steps.
+
+    Args:
+        blocks: Those of a small job. With None, each program takes the whole batch.
+        threads: How many may share the matching of one table.
+        fill: Another way to fill the tables.
+    """
+
+    def __init__(
+        self, batch: Batch, blocks: Blocks | None, threads: int = 1, fill: Fill | None = None
+    ) -> None:
+        self.batch, self._blocks, self._threads = batch, blocks, threads
+        self._fill = fill or (partial(blocks.run, fill_tables) if blocks else fill_tables)
+        self.done: dict[Hashable, Any] = {}
+
+    # A sweep orders its points so that the latest tables of each family are enough.
+    @shared(lambda step: (step.family.schemes, step.weight), lambda step: step.family.parameters)
+    def _tables(self, step: Step) -> dict[Scheme, Table]:
+        (schemes, parameters), listed = step.family, self.batch.listed
+        known = self.batch.links(parameters).known
+        weights = self._fill(known, schemes, parameters.rules, step.weight)
+        tables = [Table(np.asarray(weight), known.bandwidth) for weight in weights]
+        tables = tables if listed is None else [table.only(listed) for table in tables]
+        return dict(zip(schemes, tables, strict=True))
+
+    def table(self, step: Step) -> Table:
+        """Stage 1: the weight of every known link."""
+        return self._tables(step)[step.scheme]
+
+    @shared()
+    def decision(self, step: Step) -> Decision:
+        """Stage 2: each pair's CU."""
+        table, batch = self.table(step), self.batch
+        decision = match(table, step.matching, batch.priorities, batch.realizations, self._threads)
+        if not decision.uncertain.any():
+            return decision
+        if table.weight.dtype != np.float32:
+            raise InputError(
+                "the signal-to-noise ratios overflow; check the powers, the noise, the path loss "
+                "and the shadowing"
+            )
+        if step.scheme.discontinuities is None:
+            return decision
+        (schemes, parameters), blocks = step.family, self._blocks or sizes.TINY_BLOCKS
+
+        def weights_of(links: Link) -> NDArray[Any]:
+            weights = blocks.run(fill_tables, links, schemes, parameters.rules, step.weight)
+            return weights[schemes.index(step.scheme)]
+
+        known = batch.links(parameters).known
+        return settle(decision, table, known, weights_of, step.matching, batch.priorities)
+
+    def infeasible_links(self, step: Step) -> Annotated[NDArray[np.float64], "N"]:
+        """How many of each realization's links the step's scheme cannot run."""
+        infeasible, listed = ~self.table(step).feasible, self.batch.listed
+        infeasible = infeasible if listed is None else infeasible & listed
+        return infeasible[: step.matching.pairs, : step.matching.cus].sum((0, 1), dtype=float)
+
+    @redone_in_float64(patched)
+    def pairs(self, step: Step, job_links: int) -> tuple[NDArray[np.int32], Rated]:
+        """Stage 3 in full: each pair's CU, rates and powers, in a job of so many chosen links."""
+        cu = self.decision(step).cu
+        links = chosen_links(self.batch.links(step.parameters), cu)
+        rated, _ = solve(links, step.scheme, step.parameters.rules, step.weight, job_links)
+        return cu, rated.only(cu != UNSERVED)
+
+    @shared()
+    @redone_in_float64(merged_sums)
+    def sums(self, step: Step) -> Sums:
+        """Stages 3 and 4: the sums over the realizations, and the total of each."""
+        cu, uncertain = self.decision(step)
+        counted = (np.arange(len(uncertain)) < self.batch.realizations) & ~uncertain
+        infeasible = self.infeasible_links(step) if step.optimum else None
+        references = references_of(step, len(counted), self._totals_mbps, infeasible)
+        links, static = self.batch.links(step.parameters), (step.scheme, step.parameters.rules)
+        if self._blocks is None:
+            return sum_batch(links, cu, references, counted, *static)
+        chosen = chosen_links(links, cu), cu != UNSERVED
+        return sums(self._blocks.run(outcome, chosen, *static), references, counted)
+
+    def _totals_mbps(self, step: Step) -> AnyArray:
+        return self.sums(step).totals_mbps
+
+
+@program("scheme", "rules", options=SHORT_SUMS)
+def sum_batch(
+    links: Links,
+    cu: Array,
+    references: References,
+    counted: Array,
+    scheme: Scheme,
+    rules: LinkRules,
+) -> Sums:
+    """Stages 3 and 4 as one program, so that only the sums and totals leave the device."""
+    chosen = chosen_links(links, cu), cu != UNSERVED
+    return sums(outcome.function(chosen, scheme, rules), references, counted)

@@ -1,0 +1,96 @@
+"""Stage 2: chooses each pair's CU from a table, by one of the rules or by a policy's function."""
+
+from collections.abc import Callable
+from functools import partial
+from typing import Annotated, NamedTuple
+
+import jax
+import numpy as np
+from jax import Array
+from numpy.typing import NDArray
+
+from mutsic_jax.engine import sizes
+from mutsic_jax.engine.blocks import in_blocks
+from mutsic_jax.engine.table import Table
+from mutsic_jax.errors import InputError
+from mutsic_jax.matching.munkres import UNSERVED
+from mutsic_jax.matching.rules import assign, first_shared_cu
+from mutsic_jax.power.policy_scheme import PolicyScheme, matched_by
+from mutsic_jax.problem.choices import Rule
+from mutsic_jax.xla.programs import program
+
+# Gives a random number for each link. Only a random assignment calls it.
+Priorities = Callable[[], Annotated[NDArray[np.float32], "D K N"]]
+
+
+class Matching(NamedTuple):
+    """How to match a table.
+
+    Attributes:
+        pairs, cus: Only this many, the first ones, take part.
+        in_bps: Whether to match in bit/s even among channels of one width, which costs a copy.
+            Rounding breaks ties, and stored results of policies were matched so.
+    """
+
+    rule: Rule | PolicyScheme
+    pairs: int
+    cus: int
+    in_bps: bool = False
+
+
+class Decision(NamedTuple):
+    """A matching of each realization.
+
+    Attributes:
+        cu: Each pair's CU, or `UNSERVED`.
+        uncertain: The realizations that the table cannot settle. No pair is served in them.
+    """
+
+    cu: Annotated[NDArray[np.int32], "D N"]
+    uncertain: Annotated[NDArray[np.bool_], "N"]
+
+
+def match(
+    table: Table,
+    matching: Matching,
+    priorities: Priorities,
+    count: int | None = None,
+    threads: int = 1,
+) -> Decision:
+    """Matches each realization of a table, or the first `count`, on so many threads."""
+    rule, pairs, cus, in_bps = matching
+    first = np.s_[..., :count]
+    cu = np.full(table.weight.shape[::2], UNSERVED, np.int32)
+    uncertain = np.zeros(table.weight.shape[2], np.bool_)
+    uncertain[first] = table.uncertain[:pairs, :cus, :count].any(axis=(0, 1))
+    if isinstance(rule, PolicyScheme):
+        cu[:pairs, :count] = _own_match(table.weight_bps[:pairs, :cus, :count], rule)
+    else:
+        weight = table.weight_bps if in_bps or np.size(table.bandwidth) > 1 else table.weight
+        drawn = priorities()[first] if rule == "random" else None
+        cu[first] = assign(weight[first], rule, pairs, cus, drawn, threads, uncertain[first])
+    return Decision(cu, uncertain)
+
+
+@program("scheme")
+def _match_all(weights_bps: Array, scheme: PolicyScheme) -> Array:
+    return jax.vmap(partial(matched_by, scheme.policy), in_axes=-1, out_axes=-1)(weights_bps)
+
+
+def _own_match(
+    weights_bps: Annotated[NDArray[np.float64], "D K N"], scheme: PolicyScheme
+) -> Annotated[NDArray[np.int32], "D N"]:
+    """A policy's own matching, checked. A pair that it puts on a link of no weight is unserved."""
+    pairs, cus, count = weights_bps.shape
+    size = max(1, sizes.LINKS_PER_OWN_MATCHING // max(pairs * cus, 25))
+    cu = in_blocks(lambda block: _match_all(block, scheme), weights_bps, count, size)
+    where = f"policy {scheme.name}: its matching gives"
+    if (unknown := cu[(cu < UNSERVED) | (cu >= cus)]).size:
+        raise InputError(f"{where} CU {unknown[0]}, but CUs are 0 to {cus - 1}, and -1 is none")
+    cu = cu.astype(np.int32)
+    usable = np.take_along_axis(weights_bps, cu.clip(0)[:, None], 1)[:, 0] > 0
+    cu = np.where(usable, cu, UNSERVED)
+    if shared := first_shared_cu(cu):
+        one, other, n = shared
+        raise InputError(f"{where} CU {cu[one, n]} to both pair {one} and pair {other}")
+    return cu

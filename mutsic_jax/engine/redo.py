@@ -1,0 +1,88 @@
+"""Mixed precision: finds the realizations that float32 cannot settle, and redoes them in float64.
+
+A link is uncertain in float32 if it is within rounding of a discontinuity of its rate, or if an SNR
+is too large. A link of the first kind is given the higher of its two possible weights. If it is not
+chosen even so, the matching stands whichever is true, and its realization needs no redo.
+"""
+
+import math
+from collections.abc import Callable
+from functools import wraps
+from typing import Annotated, Any, TypeVar
+
+import jax
+import numpy as np
+from numpy.typing import NDArray
+
+from mutsic_jax.engine import sizes
+from mutsic_jax.engine.match import Decision, Matching, Priorities, match
+from mutsic_jax.engine.sums import Sums
+from mutsic_jax.engine.table import UNCERTAIN_RATIO, Table
+from mutsic_jax.matching.munkres import UNSERVED
+from mutsic_jax.problem.link import Link
+from mutsic_jax.xla.fusion import Tree
+
+Stage = TypeVar("Stage")
+
+# Every constraint ratio grows with the SIC margin, so this much more or less of it settles a link.
+_MARGIN_STEP_DB = 10 * math.log10(1 + 2.5 * UNCERTAIN_RATIO)
+
+
+def settle(
+    decision: Decision,
+    table: Table,
+    links: Annotated[Link, "#D #K #N"],
+    weights_of: Callable[[Annotated[Link, "L"]], Annotated[NDArray[Any], "L"]],
+    matching: Matching,
+    priorities: Priorities,
+) -> Decision:
+    """Matches the uncertain realizations in their best case. Only those that rest on it stay so."""
+    which = np.flatnonzero(decision.uncertain)
+    pair, cu, n = places = np.nonzero(table.uncertain[: matching.pairs, : matching.cus, which])
+    if len(n) > sizes.MAX_BOUNDED_LINKS:
+        return decision
+    at, links = (pair, cu, which[n]), jax.tree.map(np.asarray, links)
+    links = jax.tree.map(lambda f: f[*map(np.mod, at, f.shape)] if f.ndim else f, links)
+    margins_db = [np.asarray(links.sic_margin_db + way * _MARGIN_STEP_DB) for way in (1, -1)]
+    best = table.weight[..., which]
+    best[places] = np.maximum(*[weights_of(links._replace(sic_margin_db=db)) for db in margins_db])
+
+    again = match(Table(best, table.bandwidth), matching, lambda: priorities()[..., which])
+    again.uncertain[n[again.cu[pair, n] == cu]] = True
+    again.cu[:, again.uncertain] = UNSERVED
+    return patched(decision, which, again)
+
+
+def patched(results: Tree, which: NDArray[np.intp], redone: Tree) -> Tree:
+    """A copy of some arrays over realizations, with these realizations replaced."""
+
+    def patch(values: Any, new: Any) -> NDArray[Any]:
+        values = np.array(values)
+        values[..., which] = new
+        return values
+
+    return jax.tree.map(patch, results, redone)
+
+
+def merged_sums(own: Sums, which: NDArray[np.intp], redone: Sums) -> Sums:
+    """The sums of the certain realizations together with those of the redone ones."""
+    totals_mbps = patched(own.totals_mbps, which, redone.totals_mbps)
+    return Sums(np.add(own.terms, redone.terms), totals_mbps)
+
+
+def redone_in_float64(
+    merge: Callable[[Any, NDArray[np.intp], Any], Any],
+) -> Callable[[Stage], Stage]:
+    """Makes a `Driver`'s method run again on the uncertain realizations, and merge the results."""
+
+    def decorate(stage: Any) -> Any:
+        @wraps(stage)
+        def mixed(driver: Any, step: Any, *rest: Any) -> Any:
+            own, which = stage(driver, step, *rest), np.flatnonzero(driver.decision(step).uncertain)
+            if not which.size:
+                return own
+            return merge(own, which, stage(driver.batch.in_float64(tuple(which)), step, *rest))
+
+        return mixed
+
+    return decorate

@@ -1,0 +1,50 @@
+"""Stage 4: adds up, over the realizations, the terms that the statistics name."""
+
+from collections.abc import Callable
+from typing import Annotated, NamedTuple
+
+import numpy as np
+
+from mutsic_jax.engine.outcome import Outcome
+from mutsic_jax.engine.sharing import Step
+from mutsic_jax.engine.statistics import TERMS, References
+from mutsic_jax.problem.shapes import AnyArray
+from mutsic_jax.xla.fusion import sums_in_one_loop
+
+
+class Sums(NamedTuple):
+    """The partial sums of some realizations. JAX's arrays may still be on their way.
+
+    Attributes:
+        terms: In the order of `TERMS`.
+        totals_mbps: The D2D sum rate of each realization.
+    """
+
+    terms: Annotated[AnyArray, "terms"]
+    totals_mbps: Annotated[AnyArray, "N"]
+
+
+def references_of(
+    step: Step, count: int, totals_of: Callable[[Step], AnyArray], infeasible_links: AnyArray | None
+) -> References:
+    """What a step's statistics measure `count` realizations against."""
+    pairs, cus = step.matching.pairs, step.matching.cus
+    references = References(np.float64(pairs))
+    if step.scheme.baseline is not None:  # an array even if it is not run, to compile only once
+        totals_mbps = totals_of(step.baseline) if step.baseline else np.full(count, np.nan)
+        references = references._replace(baseline_mbps=totals_mbps)
+    if step.optimum is None:
+        return references
+    return references._replace(
+        optimum_mbps=totals_of(step.optimum),
+        links=np.float64(pairs * cus),
+        infeasible_links=infeasible_links,
+    )
+
+
+def sums(outcome: Outcome, references: References, counted: Annotated[AnyArray, "N"]) -> Sums:
+    """Sums over the counted realizations, in NumPy or in JAX as `counted` is."""
+    xp = counted.__array_namespace__()
+    references = References._make(np.nan if known is None else known for known in references)
+    terms = [xp.where(counted, 1.0 * term(outcome, references), 0.0) for term in TERMS.values()]
+    return Sums(np.sum(terms, axis=1) if xp is np else sums_in_one_loop(terms), outcome.total_mbps)

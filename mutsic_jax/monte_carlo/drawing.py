@@ -1,0 +1,50 @@
+"""Brings the Monte Carlo's own realizations to the host, for `draw`."""
+
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+from mutsic_jax.channel.drawn import DrawnCells, Positions
+from mutsic_jax.channel.draws import Shape, chunk_gains, chunk_layout, draw_type
+from mutsic_jax.channel.sampler import Sampler
+from mutsic_jax.engine import sizes
+from mutsic_jax.problem.choices import Precision
+from mutsic_jax.problem.link import LINK_FIELDS, Gains
+from mutsic_jax.settings.scenario import Scenario
+from mutsic_jax.xla.devices import computing_on, local_hardware
+
+
+def draw_cells(
+    scenario: Scenario,
+    realizations: int,
+    seed: int,
+    start: int,
+    precision: Precision,
+    sampler: Sampler | None,
+) -> DrawnCells:
+    """Draws in the Monte Carlo's own chunks, so that the two share their programs."""
+    lengths, dtype = {"D": scenario.pairs, "K": scenario.cus}, draw_type(precision, [scenario])
+    cell = scenario.pairs, scenario.cus
+    shape = Shape(
+        *cell, sizes.default_chunk_size(*cell, realizations, local_hardware(), lean=not sampler)
+    )
+    is_small = realizations * scenario.pairs * scenario.cus <= sizes.SMALL_MONTE_CARLO_LINKS
+    tile = sizes.tile_for(shape) if is_small else None
+
+    def empty(axes: str, *rest: int) -> NDArray[np.float64]:
+        return np.empty((realizations, *(lengths[axis] for axis in axes), *rest))
+
+    gains: Gains[Any] = Gains._make(empty(LINK_FIELDS[name].axes) for name in Gains._fields)
+    positions = None if sampler else Positions(empty("D", 2), empty("D", 2), empty("K", 2))
+    with computing_on():
+        for first in range(0, realizations, shape.realizations):
+            chunk = scenario, seed, start + first, shape, dtype
+            parts = list(zip(gains, chunk_gains(*chunk, sampler, tile), strict=True))
+            if positions is not None:
+                places = (np.stack(place, axis=2) for place in chunk_layout(*chunk))
+                parts += zip(positions, places, strict=True)
+            for whole, part in parts:
+                rows = whole[first : first + shape.realizations]
+                rows[:] = np.moveaxis(np.asarray(part), -1, 0)[: len(rows)].reshape(rows.shape)
+    return DrawnCells(gains, positions, scenario, seed, start, precision)

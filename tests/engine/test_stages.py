@@ -1,0 +1,133 @@
+"""The stages and their driver, against formulas and SciPy."""
+
+from dataclasses import replace
+
+import jax
+import jax.numpy as jnp
+import numpy as np
+import pytest
+from scipy.optimize import linear_sum_assignment
+
+from mutsic_jax import Policy, Scenario, draw, solve
+from mutsic_jax.channel.draws import Shape, chunk_gains, gains_like
+from mutsic_jax.engine import blocks, sizes
+from mutsic_jax.engine.driver import Batch, Driver
+from mutsic_jax.engine.sharing import plan_steps
+from mutsic_jax.engine.table import WEIGHTS
+from mutsic_jax.engine.warm_up import compilations
+from mutsic_jax.power.policy_scheme import resolve_schemes, use_of
+from mutsic_jax.xla import programs
+from mutsic_jax.xla.devices import computing_on
+from mutsic_jax.xla.options import LEAST_EFFORT
+
+SCENARIO, COUNT = Scenario(cu_rate_min_mbps=4), 9
+
+
+@pytest.fixture(autouse=True)
+def on_the_device():
+    with computing_on():
+        yield
+
+
+@pytest.fixture(scope="module")
+def cells():
+    return draw(SCENARIO, COUNT)
+
+
+def fields_of(cells):
+    """The gains with realizations last."""
+    return {name: np.moveaxis(getattr(cells.link, name), 0, -1) for name in cells.gains._fields}
+
+
+def steps_of(*schemes):
+    fields = SCENARIO.link_fields()
+    resolved = resolve_schemes(schemes, [use_of(fields, SCENARIO.traffic, (5, 20))])
+    return plan_steps(resolved, SCENARIO, fields)
+
+
+def driver_of(known, **more):
+    return Driver(Batch(known, COUNT, priorities=None, **more), sizes.TINY_BLOCKS)
+
+
+def test_a_link_can_be_feasible_with_no_weight(cells):
+    silent, _ = steps_of(Policy("silent", lambda link: (0.0, 0.0, None)), "fd_nosic")
+    link, table = cells.link, driver_of(fields_of(cells)).table(silent)
+    alone_bps = link.bandwidth * np.log2(1 + link.pu_max * link.h_b_u / link.noise)
+    expected = np.broadcast_to(alone_bps >= link.cu_rate_min, (COUNT, 5, 20))
+    assert 0 < expected.mean() < 1
+    np.testing.assert_array_equal(np.moveaxis(table.feasible, -1, 0), expected)
+    assert not table.weight.any()
+    assert not table.uncertain.any()
+    assert not np.signbit(table.weight_bps).any()
+
+
+def test_another_weight_changes_the_matching_but_not_the_rates(cells, monkeypatch):
+    monkeypatch.setitem(WEIGHTS, "log_rate", lambda link, budget, plan: jnp.log1p(plan.nats))
+    (step,), driver = steps_of("hd_nosic"), driver_of(fields_of(cells))
+    fair = replace(step, weight="log_rate")
+    rates_bps = solve(cells, schemes="hd_nosic")["hd_nosic"].allocation.rate
+    weights = np.log1p(rates_bps * np.log(2) / SCENARIO.bandwidth_hz)
+    best = [linear_sum_assignment(table, maximize=True) for table in weights]
+    expected_mbps = [rates[at].sum() / 1e6 for rates, at in zip(rates_bps, best, strict=True)]
+    np.testing.assert_allclose(driver.sums(fair).totals_mbps, expected_mbps, rtol=1e-12)
+    assert (driver.sums(fair).totals_mbps < 0.9999 * driver.sums(step).totals_mbps).any()
+
+
+def test_the_known_gains_decide_and_the_true_gains_rate(cells):
+    (step,), known = steps_of("hd_nosic"), fields_of(cells)
+    true = known | {"h_d": known["h_d"] / 7, "h_d2_u": known["h_d2_u"] * 3}
+    driver = driver_of(known, true=true)
+    (cu, (got, _)), (known_cu, (meant, _)) = (d.pairs(step, 0) for d in (driver, driver_of(known)))
+    np.testing.assert_array_equal(cu, known_cu)
+    np.testing.assert_allclose(got.pu_slot1, meant.pu_slot1, rtol=1e-12)
+
+    def received_bps(power_w, cu_power_w, from_cu):
+        interference_w = cu_power_w * np.take_along_axis(true[from_cu], cu[:, None], 1)[:, 0]
+        sinr = power_w * true["h_d"][:, 0] / (cells.link.noise + interference_w)
+        return cells.link.bandwidth / 2 * np.log2(1 + sinr)
+
+    expected_bps = received_bps(meant.p1, meant.pu_slot1, "h_d2_u")
+    expected_bps += received_bps(meant.p2, meant.pu_slot2, "h_d1_u")
+    np.testing.assert_allclose(got.rate, expected_bps, rtol=1e-9)
+    np.testing.assert_allclose(driver.sums(step).totals_mbps, expected_bps.sum(0) / 1e6, rtol=1e-9)
+
+
+@pytest.mark.parametrize("in_blocks", [sizes.TINY_BLOCKS, None])
+def test_the_warm_up_compiles_exactly_what_the_driver_calls(in_blocks, monkeypatch):
+    steps = steps_of("hd_sic", Policy("own", lambda link: (0.01, 0.01, None), "half"))
+    shape, asked = Shape(5, 20, COUNT), []
+    known = chunk_gains(SCENARIO, 0, 0, shape, "float32", tile=sizes.tile_for(shape))._asdict()
+
+    class Uncompiled:
+        def __init__(self, program, signature, device):
+            asked.append((program, signature))
+
+        def get(self):
+            program, signature = asked[-1]
+            return lambda *_: jax.tree.map(ones_like, program.trace(signature).out_info)
+
+    def ones_like(out):
+        return np.ones(out.shape, out.dtype)
+
+    monkeypatch.setattr(programs, "_form", Uncompiled)
+    for compile_ in compilations(gains_like(shape, "float32")._asdict(), steps, in_blocks):
+        compile_()
+    ahead, asked[:] = set(asked), []
+    driver = Driver(Batch(known, COUNT, priorities=None), in_blocks)
+    for step in steps:
+        driver.sums(step)
+    assert len(ahead) == 5  # two tables, and three schemes with the policy's optimum
+    assert set(asked) == ahead
+
+
+@pytest.mark.parametrize("most_flattened", [0, 1000])
+@pytest.mark.parametrize("size", [4, 15, 64])
+def test_blocks_of_any_size_give_the_broadcast_result(size, most_flattened, monkeypatch):
+    monkeypatch.setattr(blocks, "_MAX_FLATTENED_LINKS", most_flattened)
+    arrays = np.arange(3.0)[:, None], np.arange(10.0)[None], np.float64(7)
+
+    def multiply_add(three):
+        return three[0] * three[1] + three[2]
+
+    result = blocks.Blocks(size, LEAST_EFFORT).run(programs.program()(multiply_add), arrays)
+    np.testing.assert_array_equal(result, arrays[0] * arrays[1] + 7, strict=True)
