@@ -17,6 +17,7 @@ from mutsic_jax.analysis.explanation import (
     common_constraints,
     computed,
     minimum_rates,
+    mirrored,
 )
 from mutsic_jax.cell.solution import solve_links
 from mutsic_jax.power.argmax import as_columns
@@ -32,9 +33,6 @@ from mutsic_jax.xla.programs import program
 
 _ROWS = [(choice, row) for choice in CHOICES for row in fd_decodable.rows_of(choice)]
 _SLOT_CHOICES = allowed_choices("any", d1_alone=True)
-# A row may see the link with its devices exchanged, which exchanges these words.
-_MIRROR = {"S1": "S2", "m1": "m2", "m1's": "m2's", "low": "high"}
-_MIRROR |= {value: key for key, value in _MIRROR.items()}
 
 
 def _steps(budget: Budget, choice: Choice, names: Iterable[str], points: Point) -> Steps:
@@ -97,8 +95,7 @@ def _best_of(steps: Steps, choice: Choice) -> tuple[str, tuple[int, int]]:
     objectives = np.array([steps.points.objective[at] for at in places])
     top = objectives.max()
     kind, row = places[np.argmax(objectives >= top - abs(top) * FLOAT64_ROUNDING)]
-    words = (_MIRROR.get(word, word) if choice.m2_first else word for word in names[kind].split())
-    return " ".join(words), (kind, row)
+    return mirrored(names[kind], _ROWS[row][1].swapped), (kind, row)
 
 
 def _in_full_duplex(link: Link, cancellers: Cancellers) -> dict[str, Option]:

@@ -1,7 +1,6 @@
 """Why FD-SIC chose what it did for one link, told from the solver's own tests and candidates."""
 
 import math
-import re
 from collections.abc import Container, Iterable
 
 import jax
@@ -19,6 +18,7 @@ from mutsic_jax.analysis.explanation import (
     common_constraints,
     computed,
     minimum_rates,
+    mirrored,
 )
 from mutsic_jax.cell.solution import solve_links
 from mutsic_jax.power import geometry
@@ -33,17 +33,6 @@ from mutsic_jax.problem.link import Link
 from mutsic_jax.xla.programs import program
 
 _MODES = Mode.SIC_M2_FIRST, Mode.SIC_M1_FIRST, Mode.NO_SIC
-# The second order is the first with the devices swapped, which also swaps these names.
-_MIRROR = {
-    "PMC2": "PMC4",
-    "P1max": "P2max",
-    "PL2": "PL4",
-    "S1": "S2",
-    "w_4": "w_5",
-    "sol_1": "sol_1'",
-    "d1": "d2",
-}
-_MIRROR |= {value: key for key, value in _MIRROR.items()}
 # The minimum rate that can take an endpoint's place.
 _MINIMUM_RATES = {"x_i": "least rate at d1", "s_i": "least rate at d2"}
 _SAME = 1e-10  # relative distance below which two points are one
@@ -84,12 +73,12 @@ def _points(region: Region, candidates: Iterable[geometry.Candidate]) -> Point:
 
 
 def _steps_of_order(budget: Budget, mode: Mode) -> tuple[Steps, Array | bool]:
-    swap = mode == Mode.SIC_M1_FIRST
+    swap = mode == Mode.SIC_M1_FIRST  # which is the first order with the devices exchanged
     region = fd_sic.pmc24_region(budget.swapped() if swap else budget)
     ratios, candidates = fd_sic.condition_tests(region), fd_sic.candidates(region)
-    tests = {_named_for(mode, name): (own, all_pass([own])) for name, own in ratios.items()}
+    tests = {mirrored(name, swap): (own, all_pass([own])) for name, own in ratios.items()}
     seen = _points(region, candidates.values())
-    points = Point(*jnp.broadcast_arrays(*(seen.swapped() if swap else seen)))
+    points = seen.swapped() if swap else seen
     steps = Steps.of(budget, tests, candidates, points, _constraints(budget, points, mode))
     return steps, region.meets_minimum_rates(seen)
 
@@ -111,16 +100,11 @@ def _fd_sic_steps(link: Link) -> list[tuple[Steps, Array | bool]]:
     return [*(_steps_of_order(budget, mode) for mode in _MODES[:2]), _steps_without_sic(budget)]
 
 
-def _named_for(mode: Mode, name: str) -> str:
-    """What a name of the first decoding order is in this mode."""
-    if mode != Mode.SIC_M1_FIRST:
-        return name
-    return re.sub(r"[^ ,]+", lambda word: _MIRROR.get(word[0], word[0]), name)
-
-
-def _papers_name(name: str, found: Candidate, minimum_rate: str) -> str:
+def _papers_name(found: Candidate, mode: Mode) -> str:
     """The paper names an endpoint or a corner after the side and the plane that it is on."""
-    binding = found.binding
+    swap, binding = mode == Mode.SIC_M1_FIRST, found.binding
+    name = mirrored(found.name, swap)
+    minimum_rate = mirrored(_MINIMUM_RATES.get(found.name, ""), swap)
     side = "U" if "Pumax" in binding else "1" if "P1max" in binding else "2"
     on_pmc24 = "PMC2" in binding or "PMC4" in binding
     if minimum_rate in binding:
@@ -136,7 +120,7 @@ def _papers_name(name: str, found: Candidate, minimum_rate: str) -> str:
 
 def _with_repeats_clipped(
     link: Link, steps: Steps, names: Container[str], ends: Iterable[str]
-) -> dict[str, Candidate]:
+) -> list[Candidate]:
     """The named candidates, each marked as clipped if it repeats an end or an earlier one.
 
     One that is absent or infeasible falls on an end. And where the CU's limit cuts no corner off,
@@ -151,10 +135,8 @@ def _with_repeats_clipped(
             for seen_x, seen_y in distinct.values()
         ):
             distinct[name] = x, y
-    return {
-        name: steps.candidate(link, name, at)._replace(clipped=name not in distinct)
-        for name, at in index.items()
-    }
+    found = (steps.candidate(link, name, at) for name, at in index.items())
+    return [own._replace(clipped=own.name not in distinct) for own in found]
 
 
 def _option(link: Link, mode: Mode, steps: Steps, meets_rates: Array) -> Option:
@@ -166,11 +148,10 @@ def _option(link: Link, mode: Mode, steps: Steps, meets_rates: Array) -> Option:
     if mode == Mode.NO_SIC:
         names = [name for name, meets in meets_rates_of.items() if meets]
         ends = [name for name in names if name.endswith("alone") or name.startswith("least rate")]
-        candidates += _with_repeats_clipped(link, steps, names, ends).values()
+        candidates = _with_repeats_clipped(link, steps, names, ends)
     elif meets_rates_of["x_i"]:
-        for name, found in _with_repeats_clipped(link, steps, steps.names, _MINIMUM_RATES).items():
-            own, minimum_rate = (_named_for(mode, n) for n in (name, _MINIMUM_RATES.get(name, "")))
-            candidates.append(found._replace(name=_papers_name(own, found, minimum_rate)))
+        found = _with_repeats_clipped(link, steps, steps.names, _MINIMUM_RATES)
+        candidates = [own._replace(name=_papers_name(own, mode)) for own in found]
     return Option((*conditions, *minimum_rates(link, candidates)), tuple(candidates))
 
 

@@ -1,6 +1,7 @@
 """What `explain` returns, and the steps that every scheme's explanation shares."""
 
 import math
+import re
 from collections import OrderedDict
 from collections.abc import Callable, Iterable
 from dataclasses import dataclass, field
@@ -24,6 +25,10 @@ from mutsic_jax.xla.options import LEAST_EFFORT
 from mutsic_jax.xla.programs import program
 
 _TIGHT = 1e-9  # relative slack below which a constraint binds
+# The words of names that change places when the devices do.
+_MIRROR = {"d1": "d2", "m1": "m2", "m1's": "m2's", "P1max": "P2max", "S1": "S2", "low": "high"}
+_MIRROR |= {"PMC2": "PMC4", "PL2": "PL4", "w_4": "w_5", "sol_1": "sol_1'"}
+_MIRROR |= {value: key for key, value in _MIRROR.items()}
 
 Floats: TypeAlias = NDArray[np.float64]
 
@@ -115,12 +120,16 @@ def for_display(name: str) -> str:
     return name.replace("least rate", "minimum rate").replace("floors", "lower bounds")
 
 
+def mirrored(name: str, swapped: bool) -> str:
+    """A solver's name for a test or candidate, put right if it saw the devices `swapped`."""
+    return re.sub("[^ ,]+", lambda word: _MIRROR.get(word[0], word[0]), name) if swapped else name
+
+
 def computed(steps: Callable[..., Any], link: Link, *arguments: Any) -> Any:
     """What a `program` gives for a link of plain numbers, as NumPy arrays."""
+    exact = jax.tree.map(np.float64, link)
     with computing_on():
-        return jax.device_get(
-            steps(jax.tree.map(np.float64, link), *arguments, effort=LEAST_EFFORT)
-        )
+        return jax.device_get(steps(exact, *arguments, effort=LEAST_EFFORT))
 
 
 @program("duplex", "rules")

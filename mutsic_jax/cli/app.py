@@ -50,6 +50,7 @@ def _scheme_names(_: Any, tokens: Sequence[Token]) -> list[str]:
     return names
 
 
+Repeated = Annotated[Sequence[str], Parameter(show_default=False)]
 Whole = Annotated[int, Parameter(converter=_whole_number)]
 Json = Annotated[bool, Parameter(name="--json", help="Print one JSON object instead of tables.")]
 SchemeList = Annotated[
@@ -97,14 +98,6 @@ def values_by_name(flag: str, items: Sequence[str]) -> dict[str, list[str]]:
             raise SettingError(flag, f"expected NAME=VALUE, not {item!r}")
         values.setdefault(name, []).append(value)
     return values
-
-
-def assignments(flag: str, items: Sequence[str]) -> dict[str, str]:
-    """A repeated flag's NAME=VALUE items, in which no name may come twice."""
-    values = values_by_name(flag, items)
-    if len(values) < len(items):
-        raise SettingError(flag, "names one thing twice")
-    return {name: value for name, (value,) in values.items()}
 
 
 def check_optional_output(path: Path | None, suffixes: Sequence[str], *inputs: Path | None) -> None:

@@ -1,7 +1,8 @@
 """The commands on given cells. Each imports the engine as it runs, so `--help` is quick."""
 
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass
+from functools import partial
 from pathlib import Path
 from typing import Annotated, Any
 
@@ -13,6 +14,7 @@ from mutsic_jax.cli.app import (
     SETTINGS,
     DeviceFlag,
     Json,
+    Repeated,
     Schemes,
     Seed,
     Whole,
@@ -26,8 +28,6 @@ from mutsic_jax.errors import SettingError
 from mutsic_jax.problem.choices import PAPER_SCHEMES, Duplex, ExplainedName, Sic
 from mutsic_jax.settings.radio import RadioSettings
 from mutsic_jax.settings.scenario import CellSettings, ScoreSettings
-
-_Repeated = Annotated[Sequence[str], Parameter(show_default=False)]
 
 
 @Parameter(name="*", group="Reading the input")
@@ -43,8 +43,8 @@ class InputFlags:
         encoding: The encoding of a text file that is not Unicode, such as cp1252.
     """
 
-    map: _Repeated = ()
-    ignore: _Repeated = ()
+    map: Repeated = ()
+    ignore: Repeated = ()
     axes: str | None = None
     nodes: Path | None = None
     encoding: str | None = None
@@ -56,6 +56,13 @@ class InputFlags:
 
 
 _NO_FLAGS = InputFlags()
+
+
+def _save_panels(path: Path, plots: Sequence[Callable[[Any], object]]) -> None:
+    from mutsic_jax.plots.style import TALL_SIZE_IN, panels
+    from mutsic_jax.writing.figures import save_figure
+
+    save_figure(panels(len(plots), lambda index, ax: plots[index](ax), TALL_SIZE_IN), path)
 
 
 @app.command
@@ -139,16 +146,8 @@ def allocate(
     if out is not None:
         write_allocation(out, result, seed)
     if plot is not None:
-        from mutsic_jax.plots.style import TALL_SIZE_IN, panels
-        from mutsic_jax.writing.figures import save_figure
-
-        names = list(result.schemes)
-        figure = panels(
-            len(names),
-            lambda i, ax: mutsic_jax.plots.cell_map(result, ax, scheme=names[i]),
-            TALL_SIZE_IN,
-        )
-        save_figure(figure, plot)
+        cell_map = partial(mutsic_jax.plots.cell_map, result)
+        _save_panels(plot, [partial(cell_map, scheme=name) for name in result.schemes])
     show_allocation(result, json)
 
 
@@ -181,13 +180,7 @@ def explain(
             links, scenario_of(settings), row=row, scheme=scheme, **reading.keywords()
         )
         if plot is not None:
-            from mutsic_jax.plots.style import TALL_SIZE_IN, panels
-            from mutsic_jax.writing.figures import save_figure
-
-            def draw(_: int, ax: Any) -> None:
-                mutsic_jax.plots.feasible_region(result, ax)
-
-            save_figure(panels(1, draw, TALL_SIZE_IN), plot)
+            _save_panels(plot, [partial(mutsic_jax.plots.feasible_region, result)])
     show_explanation(result, json)
 
 
@@ -199,7 +192,7 @@ def score(
     *,
     duplex: Duplex = "full",
     sic: Sic = "none",
-    map_answers: _Repeated = (),
+    map_answers: Repeated = (),
     device: DeviceFlag = None,
     json: Json = False,
     reading: InputFlags = _NO_FLAGS,

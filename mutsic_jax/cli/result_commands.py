@@ -1,6 +1,5 @@
 """The commands on a stored result."""
 
-from collections.abc import Sequence
 from pathlib import Path
 from typing import Any, Literal, cast
 
@@ -8,11 +7,13 @@ import mutsic_jax
 from mutsic_jax.cli.app import (
     PICTURES,
     Json,
+    Repeated,
     app,
-    assignments,
     check_optional_output,
     report_written,
+    values_by_name,
 )
+from mutsic_jax.errors import SettingError
 
 
 @app.command
@@ -28,12 +29,6 @@ def export(result: Path, /, *, out: Path, variable: str | None = None, json: Jso
     report_written(out, json)
 
 
-def _with_underscores(item: str) -> str:
-    """NAME=VALUE, in which the name may be spelled as its flag is."""
-    name, equals, value = item.rpartition("=")
-    return name.replace("-", "_") + equals + value
-
-
 @app.command
 def plot(
     result: Path,
@@ -44,7 +39,7 @@ def plot(
     variable: str = "throughput_mbps",
     scheme: str | None = None,
     versus: str | None = None,
-    at: Sequence[str] = (),
+    at: Repeated = (),
     json: Json = False,
 ) -> None:
     """Plot a sweep's result.
@@ -64,6 +59,9 @@ def plot(
     dataset = mutsic_jax.open_result(result)
     out = out or result.with_suffix(".png")
     check_optional_output(out, PICTURES, result)
-    fixed = assignments("at", [_with_underscores(item) for item in at])
+    # A name may be spelled as its flag is.
+    fixed = {name.replace("-", "_"): own[0] for name, own in values_by_name("at", at).items()}
+    if len(fixed) < len(at):
+        raise SettingError("at", "names one thing twice")
     save_figure(overview(dataset, kind, variable, scheme, versus, fixed), out)
     report_written(out, json)

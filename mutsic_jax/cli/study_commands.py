@@ -18,6 +18,7 @@ from mutsic_jax.cli.app import (
     Overwrite,
     PrecisionFlag,
     Realizations,
+    Repeated,
     SchemeList,
     Schemes,
     Seed,
@@ -170,7 +171,7 @@ def sweep(
     /,
     *,
     vary: Vary = (),
-    together: Annotated[Sequence[str], Parameter(show_default=False)] = (),
+    together: Repeated = (),
     out: SweepOut = None,
     export: Annotated[Sequence[Path], Parameter(show_default=False)] = (),
     realizations: Annotated[

@@ -24,12 +24,6 @@ if TYPE_CHECKING:
     import xarray as xr
 
 
-def _print_table(
-    title: str, header: Sequence[str], rows: Iterable[Sequence[str]], text_columns: int = 1
-) -> None:
-    print_tables(TextTable(title, header, rows, text_columns))
-
-
 def _if_cut(shown: int, total: int, what: str) -> list[TextTable]:
     text = f"Showing the first {shown} of {total:,} {what}; --out or --json gives all"
     return [heading(text)] if shown < total else []
@@ -92,7 +86,7 @@ def show_allocation(result: CellAllocation, as_json: bool) -> None:
         per_realization = ([label, *map(number, values)] for label, *values in totals)
         shown = min(MAX_PRINTED_ROWS, len(result.realizations))
         title = f"Throughput in Mbit/s ({shown} of {len(result.realizations):,} realizations)"
-        _print_table(title, ["realization", *result.schemes], per_realization)
+        print_tables(TextTable(title, ["realization", *result.schemes], per_realization))
     print_tables(*result._summary_tables())
     if result.absent_links:
         print_line(
@@ -195,7 +189,7 @@ def show_sweep(
         for at in shown
     )
     title = f"Throughput in Mbit/s at {len(shown):,} of {len(points):,} points"
-    _print_table(title, [*settings, *schemes], rows, len(settings))
+    print_tables(TextTable(title, [*settings, *schemes], rows, len(settings)))
     if device:
         print_line(f"Computed on {device}")
     if out is not None:
@@ -262,7 +256,8 @@ def _print_steps(result: Explanation) -> None:
             [for_display(c.name), "pass" if c.passed else "FAIL", number(c.margin_db, "+.2f")]
             for c in conditions
         )
-        _print_table(f"{mode}: condition tests", ["test", "result", "margin dB"], tests, 2)
+        header = ["test", "result", "margin dB"]
+        print_tables(TextTable(f"{mode}: condition tests", header, tests, 2))
         rows = (
             [
                 for_display(c.name),
@@ -288,9 +283,8 @@ def _print_choices(result: Explanation) -> None:
         for mode, c in best
     )
     if best:
-        _print_table(
-            "The best candidate of each choice", ["choice", "", *_CANDIDATE_HEADER], rows, 2
-        )
+        header = ["choice", "", *_CANDIDATE_HEADER]
+        print_tables(TextTable("The best candidate of each choice", header, rows, 2))
     failed = Counter(
         (for_display(test.name), number(test.margin_db, "+.2f"))
         for option in result.options.values()
@@ -299,4 +293,5 @@ def _print_choices(result: Explanation) -> None:
     )
     if failed:
         tests = ([*test, str(count)] for test, count in failed.items())
-        _print_table("Tests that fail", ["test", "margin dB", "choices ruled out"], tests)
+        header = ["test", "margin dB", "choices ruled out"]
+        print_tables(TextTable("Tests that fail", header, tests))

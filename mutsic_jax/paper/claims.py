@@ -101,15 +101,9 @@ def _verdict(quote: Quote, exact: Estimate, with_errors: Estimate) -> Verdict:
 def judge(quote: Quote, exact: Estimate, with_errors: Estimate) -> Claim:
     """The claim that sets a quoted number beside our two estimates of it."""
     return Claim(
-        quantity=quote.quantity,
-        eta_db=quote.eta_db,
-        cu_rate_min_mbps=quote.cu_rate_min_mbps,
-        cus=quote.cus,
-        d_max_m=quote.d_max_m,
-        paper=quote.paper,
+        **{name: value for name, value in quote._asdict().items() if name in Claim._fields},
         ours=exact.value,
         ci95=exact.ci95,
-        reference=quote.reference,
         spread_at_1000=_standard_error(exact, PAPER_REALIZATIONS),
         differs=_differs(quote, exact),
         with_slips=with_errors.value,

@@ -22,7 +22,7 @@ from mutsic_jax.problem.link import Link
 from mutsic_jax.problem.policy import Policy, SchemeChoice
 from mutsic_jax.xla.fingerprint import fingerprint_of
 
-_ELSEWHERE = "or work it out elsewhere, on the cells that draw returns, and grade it with score"
+_ELSEWHERE = "or work it out elsewhere, on the realizations of draw, and grade it with score"
 
 
 class Use(NamedTuple):
