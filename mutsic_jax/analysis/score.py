@@ -24,7 +24,7 @@ if TYPE_CHECKING:
     import pandas as pd
 
 ANSWERS = "answers"  # what results call the graded pairing
-_SHOWN_ILLEGAL_PAIRS = 10
+_SHOWN_INFEASIBLE_PAIRS = 10
 
 
 class Answers(NamedTuple):
@@ -35,7 +35,7 @@ class Answers(NamedTuple):
 
 
 class IllegalPair(NamedTuple):
-    """A pair that earned nothing.
+    """A pair whose powers are infeasible, so that it earns no rate.
 
     Attributes:
         realization: Its label, or None for a single cell.
@@ -53,13 +53,14 @@ class Score(ShownAsTables):
     """What `score` returns. It prints as tables.
 
     Attributes:
-        throughput_mbps, optimum_mbps: The answers' mean total D2D throughput, and the optimum's.
-        gap_pct, gap_ci95_pct: 100 (1 - their ratio), and the half-width of its paired interval.
-        illegal_pairs: How many pairs, over all realizations, have illegal powers.
+        throughput_mbps, optimum_mbps: The answers' mean D2D sum rate, and the optimum's.
+        gap_pct, gap_ci95_pct: 100 (1 - their ratio), and the half-width of its paired 95 %
+            confidence interval.
+        illegal_pairs: How many pairs, over all realizations, have infeasible powers.
         pu_given: Whether the answers set the CU's power. If not, it was chosen as by `evaluate`.
-        allocation: Both pairings, as `answers` and under the optimum's name. An illegal pair is
-            unserved there.
-        illegal_cu: The CU that each illegal pair was given, and -1 for the other pairs.
+        allocation: Both pairings, as `answers` and under the optimum's name. An infeasible pair
+            is unserved there.
+        illegal_cu: The CU that each infeasible pair was given, and -1 for the other pairs.
         violations: As in `Evaluation`, and zero for a pair that was given no CU.
     """
 
@@ -74,7 +75,7 @@ class Score(ShownAsTables):
     violations: dict[str, Annotated[NDArray[np.float64], "*R D"]]
 
     def illegal(self, limit: int | None = None) -> list[IllegalPair]:
-        """The illegal pairs by name, or the first `limit` of them."""
+        """The infeasible pairs by name, or the first `limit` of them."""
         labels, pairs = self.allocation, []
         for at in np.flatnonzero(self.illegal_cu != UNSERVED)[:limit]:
             realization, pair = divmod(int(at), len(labels.pairs))
@@ -100,19 +101,19 @@ class Score(ShownAsTables):
         tables += statistics_tables(f"The answers, with {cu_power}, beside the optimum", schemes)
         rows = [
             [
-                illegal.realization or "",
-                illegal.pair,
-                illegal.cu,
+                pair.realization or "",
+                pair.pair,
+                pair.cu,
                 ", ".join(
                     f"{name} by {amount:.3g} W"
                     if name == "negative_power"
                     else f"{name} by {10 * np.log10(1 + amount):.3g} dB"
-                    for name, amount in illegal.violations.items()
+                    for name, amount in pair.violations.items()
                 ),
             ]
-            for illegal in self.illegal(_SHOWN_ILLEGAL_PAIRS)
+            for pair in self.illegal(_SHOWN_INFEASIBLE_PAIRS)
         ]
-        title = f"Illegal pairs, which earn nothing: {len(rows)} of {self.illegal_pairs:,}"
+        title = f"Infeasible pairs, which earn nothing: {len(rows)} of {self.illegal_pairs:,}"
         header = ["realization", "pair", "cu", "breaks"]
         if self.allocation.realizations is None:
             header, rows = header[1:], [row[1:] for row in rows]
@@ -123,7 +124,7 @@ class Score(ShownAsTables):
 def score_answers(
     cell: Cell, answers: Answers, scenario: Scenario, duplex: Duplex, sic: Sic
 ) -> Score:
-    """Rates the answers' powers on their links, and solves the same cells for the optimum."""
+    """Rates the answers' powers on their links, beside the optimum of the same realizations."""
     optimum = scheme_named(optimum_name(duplex, sic))
     best = allocate_cell(cell, [optimum], scenario.replace(assignment="optimal"), seed=0)
     best_pairing = best.schemes[optimum.name]

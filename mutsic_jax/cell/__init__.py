@@ -1,1 +1,1 @@
-"""From a batch of cells to rate tables, a match, the chosen links and their statistics."""
+"""A cell that the user gives: its way to the engine, and the results that come back."""

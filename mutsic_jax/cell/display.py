@@ -36,7 +36,7 @@ def _link_table(scheme: str, labels: Sequence[str], rows: Sequence[Mapping[str, 
     cancels = any(not math.isnan(row["sic_headroom_db"]) for row in rows)
     headroom = {"sic_headroom_db": "head-\nroom"} if cancels else {}
 
-    def cells(row: Mapping[str, Any]) -> list[str]:
+    def entries(row: Mapping[str, Any]) -> list[str]:
         if scheme == "adaptive" and row["rate_bps"] > 0:
             row = {**row, "mode": f"{row['mode']} ({'FD' if row['full_duplex'] else 'HD'})"}
         return [
@@ -55,7 +55,7 @@ def _link_table(scheme: str, labels: Sequence[str], rows: Sequence[Mapping[str, 
     return TextTable(
         scheme,
         [name for names in headers.values() for name in names],
-        map(cells, rows),
+        map(entries, rows),
         text_columns=len(labels) + 1,
         key_columns=1,
         groups=[unit for unit, names in headers.items() for _ in names],
@@ -76,16 +76,16 @@ def link_tables(labels: Sequence[str], rows: Iterable[Mapping[str, Any]]) -> lis
 def statistics_tables(title: str, schemes: Mapping[str, Mapping[str, float]]) -> list[TextTable]:
     """The statistics that have a header. A column that no scheme defines is left out."""
 
-    def cell(own: Mapping[str, float], name: str) -> str:
+    def entry(own: Mapping[str, float], name: str) -> str:
         interval = own.get(INTERVALS.get(name, ""), math.nan) if name != "sic_pairs" else math.nan
         form = "#.3g" if STATISTICS[name].unit == "W" else ".3f" if math.isnan(interval) else ".2f"
         return number(own[name], ".1f" if name == "sic_gain_pct" else form, interval)
 
     def table(title: str, names: Iterable[str]) -> TextTable:
         shown = [n for n in names if any(not math.isnan(own[n]) for own in schemes.values())]
-        rows = [[scheme, *(cell(own, name) for name in shown)] for scheme, own in schemes.items()]
+        rows = [[scheme, *(entry(own, name) for name in shown)] for scheme, own in schemes.items()]
         return TextTable(title, ["scheme", *(STATISTICS[name].header for name in shown)], rows)
 
-    rest = (name for name, entry in STATISTICS.items() if entry.header and name not in _FIRST_TABLE)
+    rest = (name for name, own in STATISTICS.items() if own.header and name not in _FIRST_TABLE)
     tables = table(title, _FIRST_TABLE), table("Powers are means over served pairs", rest)
     return [own for own in tables if len(own.header) > 1]

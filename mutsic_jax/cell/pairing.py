@@ -31,7 +31,7 @@ _MAX_SHOWN_ROWS = 40
 
 @dataclass(frozen=True)
 class Pairing:
-    """One scheme's result for a cell of D pairs, or a batch of R cells.
+    """One scheme's result for a cell of D pairs, or for R realizations of it.
 
     Attributes:
         cu: Each pair's CU as an index into the cell's labels, or -1 if it is unserved.
@@ -42,13 +42,13 @@ class Pairing:
         scenario: The settings under which it was made.
         baseline: The pairing without SIC, if that scheme was run too.
         optimum: For a policy, the optimal pairing.
-        links, illegal_links: How many links each cell has, and on how many a policy's powers are
-            illegal.
+        links, illegal_links: How many links each realization has, and on how many a policy's powers
+            are infeasible.
         rate_table_bps: The rate of every link, if that was asked for.
     """
 
     cu: Annotated[NDArray[np.int32], "*R D"]
-    link: Annotated[Link, "*R D"]
+    link: Annotated[Link[NDArray[Any]], "*R D"]
     allocation: Annotated[Allocation[NDArray[Any]], "*R D"]
     sic_headroom_db: Annotated[NDArray[np.float64], "*R D"]
     present: Annotated[NDArray[np.bool_], "*R D"]
@@ -63,22 +63,22 @@ class Pairing:
 
     @property
     def totals_mbps(self) -> Annotated[NDArray[np.float64], "R"]:
-        """The total D2D throughput of each realization."""
+        """The D2D sum rate of each realization."""
         return np.atleast_1d(self.allocation.rate.sum(axis=-1) / 1e6)
 
     @property
     def throughput_mbps(self) -> float:
-        """The total D2D throughput, averaged over realizations."""
+        """The D2D sum rate, averaged over realizations."""
         return float(self.totals_mbps.mean())
 
     @property
     def gap_pct(self) -> float:
-        """For a policy, how far its throughput is below the optimum's."""
+        """For a policy, how far its sum rate is below the optimum's, in percent."""
         return self.statistics()["gap_pct"]
 
     @property
     def illegal_share(self) -> float:
-        """For a policy, the share of all links on which its powers are illegal."""
+        """For a policy, the share of all links on which its powers are infeasible."""
         return self.statistics()["illegal_share"]
 
     def _sums(self) -> dict[str, np.float64]:

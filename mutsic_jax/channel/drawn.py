@@ -1,4 +1,4 @@
-"""The Monte Carlo's own cells, brought to the host for the user."""
+"""The Monte Carlo's own realizations, brought to the host for the user."""
 
 from dataclasses import dataclass
 from typing import Annotated, Any, NamedTuple
@@ -30,7 +30,7 @@ def with_both_axes(gains: Gains) -> dict[str, Annotated[Any, "*R #D #K"]]:
 
 @dataclass(frozen=True, repr=False)
 class DrawnCells:
-    """What `draw` returns: R cells, in NumPy float64.
+    """What `draw` returns: R realizations of a cell, in NumPy float64.
 
     Attributes:
         gains: Their linear power gains.
@@ -38,7 +38,7 @@ class DrawnCells:
         scenario, seed, start, precision: As given to `draw`.
     """
 
-    gains: Annotated[Gains, "R"]
+    gains: Annotated[Gains[NDArray[np.float64]], "R"]
     positions: Positions | None
     scenario: Scenario
     seed: int
@@ -46,7 +46,7 @@ class DrawnCells:
     precision: Precision
 
     @property
-    def link(self) -> Annotated[Link, "R #D #K"]:
+    def link(self) -> Annotated[Link[NDArray[np.float64]], "R #D #K"]:
         """Every link, under the scenario's radio settings. It broadcasts to [R, D, K]."""
         return Link(**with_both_axes(self.gains), **self.scenario.link_fields())
 
@@ -55,6 +55,6 @@ class DrawnCells:
 
     def __repr__(self) -> str:
         return (
-            f"<{len(self):,} cells of {self.scenario.pairs} pairs and {self.scenario.cus} CUs, "
-            f"seed {self.seed}, from realization {self.start}>"
+            f"<{len(self):,} realizations of {self.scenario.pairs} pairs and "
+            f"{self.scenario.cus} CUs, seed {self.seed}, start {self.start}>"
         )

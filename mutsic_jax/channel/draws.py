@@ -14,7 +14,7 @@ from jax import Array
 from numpy.typing import NDArray
 
 from mutsic_jax.channel.gains import draw_gains, draw_layout, draw_priorities
-from mutsic_jax.channel.layout import Layout, Position
+from mutsic_jax.channel.layout import Layout
 from mutsic_jax.channel.model import ChannelKind, ChannelNumbers, channel_model
 from mutsic_jax.channel.random import counter_words, open_stream
 from mutsic_jax.channel.sampler import Sampler, check_sampled, sample_gains
@@ -113,17 +113,15 @@ def chunk_gains(
 @program("shape", "kind", "dtype")
 def _layout(
     words: Array, numbers: ChannelNumbers, shape: Shape, kind: ChannelKind, dtype: str
-) -> list[tuple[Array, ...]]:
+) -> Layout:
     stream = open_stream(words, shape.realizations)
-    layout = draw_layout(stream, shape.pairs, shape.cus, kind, cast(numbers, dtype), dtype)
-    return list(map(tuple, layout))
+    return draw_layout(stream, shape.pairs, shape.cus, kind, cast(numbers, dtype), dtype)
 
 
 def chunk_layout(scenario: Scenario, seed: int, start: int, shape: Shape, dtype: str) -> Layout:
     """The positions behind `chunk_gains`."""
     kind, numbers = channel_model(scenario)
-    places = _layout(counter_words(seed, start), on_device(numbers), shape, kind, dtype)
-    return Layout._make(map(Position._make, places))
+    return _layout(counter_words(seed, start), on_device(numbers), shape, kind, dtype)
 
 
 @program("shape")

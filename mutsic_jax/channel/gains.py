@@ -18,7 +18,7 @@ from mutsic_jax.xla.vector_math import largest, smallest
 
 # What each purpose number draws. Changing one changes every seeded result.
 _CUS, _FIRST_DEVICES, _PARTNERS, _ASSIGNMENT = range(4)
-_PAIR_LINK, _DEVICE_BS_LINKS, _DEVICE_CU_LINKS, _CU_BS_LINK = 16, 32, 48, 64
+_PAIR_PATH, _DEVICE_BS_PATHS, _DEVICE_CU_PATHS, _CU_BS_PATH = 16, 32, 48, 64
 _SHADOWING, _LINE_OF_SIGHT, _FADING = 0, 1, 2
 
 
@@ -44,7 +44,7 @@ def draw_layout(
         stream.at(_PARTNERS, pair), d1, kind.partner, numbers.d_max_m, shape, radius_m
     )
     layout = Layout(d1, d2, scatter(stream.at(_CUS, cu=cu), shape, radius_m, dtype))
-    # Or XLA would draw each position again for every link that it is part of.
+    # Or XLA would draw each position again for every path that it is part of.
     return computed_once(layout)
 
 
@@ -53,16 +53,16 @@ def draw_gains(stream: Stream, layout: Layout, kind: ChannelKind, numbers: Chann
     d1, d2, user = layout
     pair, cu = _indices(stream, d1.x_m.shape[0], user.x_m.shape[1])
 
-    def gains(links: Stream, senders: Sequence[Position], receiver: Position | None) -> list[Array]:
+    def gains(paths: Stream, senders: Sequence[Position], receiver: Position | None) -> list[Array]:
         x_m, y_m = receiver or (0.0, 0.0)
         squares_m2 = [(sender.x_m - x_m) ** 2 + (sender.y_m - y_m) ** 2 for sender in senders]
-        return _link_gains(links, squares_m2, kind, numbers, to_bs=receiver is None)
+        return _path_gains(paths, squares_m2, kind, numbers, to_bs=receiver is None)
 
     return Gains(
-        *gains(stream.at(_PAIR_LINK, pair), [d1], d2),
-        *gains(stream.at(_DEVICE_BS_LINKS, pair), [d1, d2], None),
-        *gains(stream.at(_DEVICE_CU_LINKS, pair, cu), [d1, d2], user),
-        *gains(stream.at(_CU_BS_LINK, cu=cu), [user], None),
+        *gains(stream.at(_PAIR_PATH, pair), [d1], d2),
+        *gains(stream.at(_DEVICE_BS_PATHS, pair), [d1, d2], None),
+        *gains(stream.at(_DEVICE_CU_PATHS, pair, cu), [d1, d2], user),
+        *gains(stream.at(_CU_BS_PATH, cu=cu), [user], None),
     )
 
 
@@ -71,10 +71,10 @@ def draw_priorities(stream: Stream, pairs: int, cus: int) -> Array:
     return stream.at(_ASSIGNMENT, *_indices(stream, pairs, cus)).uniforms(jnp.float32)[0]
 
 
-def _link_gains(
+def _path_gains(
     stream: Stream, squares_m2: list[Array], kind: ChannelKind, numbers: ChannelNumbers, to_bs: bool
 ) -> list[Array]:
-    """The gains of one or two links, which share a counter since each yields two numbers."""
+    """The gains of one or two paths, which share a counter since each yields two numbers."""
     path_loss = PATH_LOSSES[kind.bs_model if to_bs else kind.terminal_model]
     fading = FADINGS[kind.bs_fading if to_bs else kind.terminal_fading]
     own = numbers.bs if to_bs else numbers.terminal

@@ -1,14 +1,14 @@
 """Where the terminals stand. The BS is at the origin, and lengths are in metres."""
 
 import math
-from typing import Annotated, NamedTuple
+from typing import Annotated, Any, NamedTuple
 
 import jax.numpy as jnp
 from jax import Array
 from jax.typing import DTypeLike
+from numpy.typing import NDArray
 
 from mutsic_jax.channel.random import Stream, polar
-from mutsic_jax.problem.shapes import AnyArray
 
 _SIN_60 = math.sqrt(3) / 2
 
@@ -16,8 +16,8 @@ _SIN_60 = math.sqrt(3) / 2
 class Position(NamedTuple):
     """Points on the ground, east and north of the BS."""
 
-    x_m: Annotated[AnyArray, "#D #K N"]
-    y_m: Annotated[AnyArray, "#D #K N"]
+    x_m: Annotated[Array | NDArray[Any], "#D #K N"]
+    y_m: Annotated[Array | NDArray[Any], "#D #K N"]
 
 
 class Layout(NamedTuple):

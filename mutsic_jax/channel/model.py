@@ -21,7 +21,7 @@ class ChannelKind(NamedTuple):
 
 
 class Propagation(NamedTuple):
-    """The numbers of one class of link: to the BS, or between terminals."""
+    """The numbers of one class of path: to the BS, or between terminals."""
 
     path_loss: tuple[Scalar, ...]
     fading: Scalar
@@ -52,12 +52,12 @@ def channel_model(scenario: Scenario) -> tuple[ChannelKind, ChannelNumbers]:
         )
 
     kind = ChannelKind(*(getattr(scenario, name) for name in ChannelKind._fields))
-    least_loss_db = scenario.min_coupling_loss_db
+    min_loss_db = scenario.min_coupling_loss_db
     return kind, ChannelNumbers(
         scenario.cell_radius_m,
         scenario.d_max_m,
         propagation(kind.bs_model, kind.bs_fading, to_bs=True),
         propagation(kind.terminal_model, kind.terminal_fading, to_bs=False),
         scenario.min_distance_m**2,
-        math.inf if least_loss_db is None else -least_loss_db,
+        math.inf if min_loss_db is None else -min_loss_db,
     )

@@ -81,19 +81,19 @@ def tr36843(distance_m: Array, carrier_ghz: Array) -> TwoStateLoss:
     band_db = jnp.where(carrier_ghz < 1.5, 16.33 + 26.16 * log_f, 14.78 + 34.97 * log_f)
     nlos_db = (44.9 - 6.55 * log_height) * log_d + 5.83 * log_height + band_db + nlos_offset_db
 
-    def floored(loss_db: Array) -> Array:
+    def bounded(loss_db: Array) -> Array:
         return jnp.maximum(free_space_db, jnp.where(distance_m >= 3, loss_db, 0.0))
 
-    return TwoStateLoss(floored(los_db), floored(nlos_db), _los_probability(distance_m, 36.0))
+    return TwoStateLoss(bounded(los_db), bounded(nlos_db), _los_probability(distance_m, 36.0))
 
 
 class PathLoss(NamedTuple):
     """One model.
 
     Attributes:
-        loss_db: The median loss, from the squared distance in m^2, whether the link ends at the
+        loss_db: The median loss, from the squared distance in m^2, whether the path ends at the
             BS, and the parameters. A `TwoStateLoss` has line of sight drawn for each link.
-        parameters: Its numbers, from the settings and whether the link ends at the BS. They are
+        parameters: Its numbers, from the settings and whether the path ends at the BS. They are
             inputs of the compiled program, so a sweep over them compiles once.
         shadowing_db: Its standard deviation with line of sight, and without.
     """

@@ -15,7 +15,6 @@ from mutsic_jax.channel.model import ChannelNumbers, channel_model
 from mutsic_jax.channel.random import Stream, counter_words, open_stream
 from mutsic_jax.errors import InputError, SettingError
 from mutsic_jax.problem.link import Gains
-from mutsic_jax.problem.shapes import Scalar
 from mutsic_jax.settings.channel import LayoutSettings, PropagationSettings
 from mutsic_jax.settings.scenario import Scenario
 from mutsic_jax.settings.study import Study
@@ -27,9 +26,9 @@ class SamplerSettings(NamedTuple):
 
     pairs: int
     cus: int
-    cell_radius_m: Scalar
-    d_max_m: Scalar
-    shadowing_db: Scalar
+    cell_radius_m: Array
+    d_max_m: Array
+    shadowing_db: Array
 
 
 Sampler = Callable[[Array, SamplerSettings], Gains]

@@ -53,7 +53,7 @@ class Decision(NamedTuple):
 def match(
     table: Table,
     matching: Matching,
-    priorities: Priorities,
+    priorities: Priorities | None = None,
     count: int | None = None,
     threads: int = 1,
 ) -> Decision:
@@ -67,7 +67,7 @@ def match(
         cu[:pairs, :count] = _own_match(table.weight_bps[:pairs, :cus, :count], rule)
     else:
         weight = table.weight_bps if in_bps or np.size(table.bandwidth) > 1 else table.weight
-        drawn = priorities()[first] if rule == "random" else None
+        drawn = priorities()[first] if priorities and rule == "random" else None
         cu[first] = assign(weight[first], rule, pairs, cus, drawn, threads, uncertain[first])
     return Decision(cu, uncertain)
 

@@ -214,7 +214,7 @@ STATISTICS = {
         interval_of="gap_pct",
     ),
     "illegal_share": Statistic(
-        "Share of links with illegal powers",
+        "Share of links with infeasible powers",
         "1",
         lambda mean: mean["illegal_links"] / mean["links"],
         {

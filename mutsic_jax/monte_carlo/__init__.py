@@ -1,1 +1,1 @@
-"""The cell pipeline over many random cells: tasks, executors, sums and checkpoints."""
+"""The engine over many random realizations: tasks, executors, accumulators and checkpoints."""

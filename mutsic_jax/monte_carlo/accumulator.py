@@ -41,16 +41,16 @@ class Accumulator:
 
     @property
     def device(self) -> str:
-        """Those kinds, as results name them."""
+        """The kinds of device, as results name them."""
         return ", ".join(sorted(self.devices))
 
     @property
     def sums_by_name(self) -> dict[str, Any]:
-        """As files store them."""
+        """The sums under the names by which files store them."""
         return dict(zip(TERMS, np.moveaxis(self.sums, -1, 0), strict=True))
 
     def restore_sums(self, stored: NamedSums) -> None:
-        """What an earlier release did not count is undefined, except where nothing is done yet."""
+        """Loads stored sums. One that an earlier release did not count is NaN if work is done."""
         uncounted = np.where(stored["count"] > 0, np.nan, 0.0)
         self.sums[:] = np.stack([stored.get(name, uncounted) for name in TERMS], axis=-1)
 

@@ -54,7 +54,7 @@ def same_study(study: Study, stored_json: str) -> bool:
 
 
 def warn_if_begun_elsewhere(path: Path, versions: str) -> None:
-    """For saved work that is about to be continued."""
+    """Warns if saved work that is about to be continued came from other versions."""
     if versions != _VERSIONS:
         problem = f"was begun with {versions}, so the last digits may differ"
         warnings.warn(f"{path}: {problem}", InputWarning, stacklevel=3)
@@ -158,20 +158,18 @@ class Checkpoint:
             ):
                 raise self._refusal("has lost some of its totals")
 
-    def _save_samples(self, points: Sequence[int], start: int, kept: Samples) -> None:
-        if kept:
-            part: dict[str, Any] = {"points": points, "start": start, **self._marks, **kept}
+    def _save_samples(self, points: Sequence[int], start: int, samples: Samples) -> None:
+        if samples:
+            part: dict[str, Any] = {"points": points, "start": start, **self._marks, **samples}
             with atomic_write(self.folder / f"totals-{points[0]}-{start}.npz") as file:
                 np.savez(file, **part)
 
     def adopt(self, accumulator: Accumulator) -> None:
-        """Saves what a finished result had kept, so that the folder does not depend on that."""
+        """Saves a finished result's samples, so that the folder does not depend on that result."""
         self.folder.mkdir(exist_ok=True)
-        kept = {
-            name: whole[:, :, : accumulator.done.max()]
-            for name, whole in accumulator.samples.items()
-        }
-        self._save_samples(range(len(accumulator.sums)), 0, kept)
+        done = accumulator.done.max()
+        samples = {name: whole[:, :, :done] for name, whole in accumulator.samples.items()}
+        self._save_samples(range(len(accumulator.sums)), 0, samples)
 
     def enter(self, accumulator: Accumulator, task: Task, summary: Summary) -> None:
         """Enters a finished task in the accumulator, and saves unless it has done so just now."""

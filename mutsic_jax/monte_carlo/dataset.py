@@ -31,9 +31,9 @@ _AXIS_NAMES = {
     "p1_max_dbm": "Power limit of d1",
     "p2_max_dbm": "Power limit of d2",
     "pu_max_dbm": "Power limit of a CU",
-    "cu_rate_min_mbps": "Required CU rate",
-    "d2d_rate_min_mbps": "Least D2D rate each way",
-    "d_max_m": "Greatest pair distance",
+    "cu_rate_min_mbps": "Minimum CU rate",
+    "d2d_rate_min_mbps": "Minimum D2D rate each way",
+    "d_max_m": "Maximum pair distance",
     "pairs": "D2D pairs",
     "cus": "Cellular users",
     "sic_margin_db": "SIC margin",
@@ -49,25 +49,25 @@ _AXIS_NAMES = {
     "terminal_loss_1km_db": "Loss at 1 km between terminals",
     "terminal_loss_exponent": "Loss exponent between terminals",
     "terminal_fading": "Fading between terminals",
-    "min_distance_m": "Least distance",
-    "min_coupling_loss_db": "Least coupling loss",
+    "min_distance_m": "Minimum distance",
+    "min_coupling_loss_db": "Minimum coupling loss",
 }
 
 
 def _axis_attributes(name: str) -> dict[str, str]:
-    ending = next((e for e in _UNITS if name.endswith(e) and name != "nakagami_m"), "")
-    words = name.removesuffix(ending).replace("_", " ").capitalize()
-    return {"long_name": _AXIS_NAMES.get(name, words), "units": _UNITS.get(ending, "1")}
+    suffix = next((e for e in _UNITS if name.endswith(e) and name != "nakagami_m"), "")
+    words = name.removesuffix(suffix).replace("_", " ").capitalize()
+    return {"long_name": _AXIS_NAMES.get(name, words), "units": _UNITS.get(suffix, "1")}
 
 
 def to_dataset(
     study: Study,
     results: Mapping[str, Mapping[str, PerPoint]],
-    kept: Samples,
+    samples: Samples,
     identity: Identity,
     device: str,
 ) -> xr.Dataset:
-    """Lays each scheme's statistics, and what was kept, out over `scheme` and the study's axes."""
+    """Lays each scheme's statistics, and any samples, out over `scheme` and the study's axes."""
     dimensions = ("scheme", *(axis[0] for axis in study.axes))
     shape = (len(study.schemes), *study.shape)
     variables: dict[str, Any] = {
@@ -78,7 +78,7 @@ def to_dataset(
         )
         for name, statistic in STATISTICS.items()
     }
-    for name, values in kept.items():
+    for name, values in samples.items():
         values = values.swapaxes(0, 1).reshape(*shape, *values.shape[2:])
         attributes = variables["throughput_mbps"][2]
         if variable := PAIR_VARIABLES.get(name):
@@ -106,9 +106,9 @@ def to_dataset(
     return dataset
 
 
-def restore_samples(dataset: xr.Dataset, kept: Samples) -> None:
-    """Puts what a result kept of its realizations at the start of a longer run's."""
-    for name, whole in kept.items():
+def restore_samples(dataset: xr.Dataset, samples: Samples) -> None:
+    """Puts a result's samples at the start of a longer run's."""
+    for name, whole in samples.items():
         points, schemes = whole.shape[:2]
         values = dataset[name].to_numpy().reshape(schemes, points, -1, *whole.shape[3:])
         whole[:, :, : values.shape[2]] = values.swapaxes(0, 1)

@@ -25,11 +25,10 @@ def draw_cells(
 ) -> DrawnCells:
     """Draws in the Monte Carlo's own chunks, so that the two share their programs."""
     lengths, dtype = {"D": scenario.pairs, "K": scenario.cus}, draw_type(precision, [scenario])
-    cell = scenario.pairs, scenario.cus
-    shape = Shape(
-        *cell, sizes.default_chunk_size(*cell, realizations, local_hardware(), lean=not sampler)
-    )
-    is_small = realizations * scenario.pairs * scenario.cus <= sizes.SMALL_MONTE_CARLO_LINKS
+    pairs, cus = scenario.pairs, scenario.cus
+    size = sizes.default_chunk_size(pairs, cus, realizations, local_hardware(), lean=not sampler)
+    shape = Shape(pairs, cus, size)
+    is_small = realizations * pairs * cus <= sizes.SMALL_MONTE_CARLO_LINKS
     tile = sizes.tile_for(shape) if is_small else None
 
     def empty(axes: str, *rest: int) -> NDArray[np.float64]:

@@ -26,7 +26,7 @@ from mutsic_jax.xla.devices import (
 
 Finished = Generator[tuple[Task, Summary], None, None]
 
-_MOST_THREADS = 4096
+_MAX_THREADS = 4096
 _TASKS_PER_THREAD = 3  # in flight: enough that one slow task does not idle the rest
 _THREADS_PER_ACCELERATOR = 3  # more would only fill its memory
 
@@ -59,7 +59,7 @@ class Local:
     """
 
     def __init__(self, device: DeviceChoice, threads: int | None) -> None:
-        require_count("threads", threads, _MOST_THREADS)
+        require_count("threads", threads, _MAX_THREADS)
         self._devices, self._hardware = chosen_devices(device), local_hardware(device)
         if self._hardware.accelerators:
             # A chunk is large, and few are in flight, so the cores share each one's matching.
@@ -72,24 +72,24 @@ class Local:
             self._threads = threads or 2 * max(host_cores(), len(self._devices))
 
     def hardware(self) -> Hardware:
-        """What to cut the work for."""
+        """The devices that the work is cut for."""
         return self._hardware
 
-    def slots(self) -> int:
+    def concurrency(self) -> int:
         """How many tasks at once keep everything busy."""
         return min(self._threads, 2 * self._hardware.accelerators or host_cores())
 
     def finish(self, job: Job, tasks: Iterable[Task]) -> Finished:
         """Runs the tasks."""
-        abandoned, threads = Event(), self._threads
+        abandoned = Event()
 
         def submit(task: Task) -> Any:
             means = self._devices, self._matching_threads, abandoned
             return pool.submit(run_task, job, task, *means)
 
-        with ThreadPoolExecutor(threads) as pool:
+        with ThreadPoolExecutor(self._threads) as pool:
             try:
-                yield from _in_order(tasks, submit, lambda: threads)
+                yield from _in_order(tasks, submit, lambda: self._threads)
             finally:
                 abandoned.set()  # or Ctrl-C would wait for every task that has begun
 
@@ -133,14 +133,14 @@ class Cluster:
         self._client, self._device = client, device
 
     def hardware(self) -> Hardware:
-        """Of the workers that have joined, once there is one."""
+        """The devices of the workers that have joined. It waits for the first."""
         self._client.wait_for_workers(1)
         request = _request(local_hardware, self._device)
         answers = self._client.run(_errand(), *request, on_error="return").values()
         # A worker that was lost meanwhile has answered with an error.
         return Hardware.together([_opened(a) for a in answers if isinstance(a, bytes | str)])
 
-    def slots(self) -> int:
+    def concurrency(self) -> int:
         """How many tasks at once keep the workers busy."""
         return max(1, sum(self._client.nthreads().values()))
 
@@ -154,7 +154,7 @@ class Cluster:
             request = _request(run_packed, packed, task, self._device)
             return client.submit(_errand(), *request, pure=False)
 
-        with closing(_in_order(tasks, submit, self.slots)) as answers:
+        with closing(_in_order(tasks, submit, self.concurrency)) as answers:
             for task, answer in answers:
                 yield task, _opened(answer)
 

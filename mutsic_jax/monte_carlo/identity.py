@@ -15,7 +15,7 @@ from mutsic_jax.xla.devices import computing_on
 _IDENTIFYING_REALIZATIONS = 64
 # In the logarithm of a gain. Processors round a float32 sampler's draws apart by about 1e-6.
 _SKETCH_TOLERANCE = 5e-5
-_LEAST_GAIN = 1e-35  # processors differ in whether they keep what is near underflow
+_MIN_GAIN = 1e-35  # processors differ in whether they keep what is near underflow
 _GOLDEN_ANGLE = np.pi * (3 - 5**0.5)
 
 
@@ -47,7 +47,7 @@ def _sketch(gains: Gains) -> list[float]:
     """For each gain, the mean of its logarithms, and a weighted sum that any one draw moves."""
     sketch = []
     for gain in gains:
-        logs = np.log(np.asarray(gain, np.float64).ravel().clip(_LEAST_GAIN))
+        logs = np.log(np.asarray(gain, np.float64).ravel().clip(_MIN_GAIN))
         weights = np.cos(_GOLDEN_ANGLE * np.arange(logs.size, dtype=float) ** 2)
         sketch += [logs.mean(), weights @ logs / logs.size**0.5]
     return np.round(sketch, 7).tolist()

@@ -13,7 +13,7 @@ from mutsic_jax.settings.study import Study
 
 
 class Job(NamedTuple):
-    """What to run."""
+    """A study, with its schemes and its sampler ready to run."""
 
     study: Study
     schemes: tuple[Scheme, ...]

@@ -31,7 +31,7 @@ _MIN_TASKS = 64  # where there are as many chunks, so that no core or device is 
 Progress = Callable[[int, int], None]
 
 
-def _tasks(job: Job, accumulator: Accumulator, slots: int) -> Iterator[Task]:
+def _tasks(job: Job, accumulator: Accumulator, concurrency: int) -> Iterator[Task]:
     """The work that is left, for so many tasks to run at once.
 
     How realizations are cut depends only on the study and the chunk size, so sums never differ.
@@ -51,9 +51,9 @@ def _tasks(job: Job, accumulator: Accumulator, slots: int) -> Iterator[Task]:
         fields = scenario.link_fields()
         return [repr(parameters_of(fields, scenario.link_rules, [scheme])) for scheme in schemes]
 
-    # With fewer chunks than slots, points give up some shared work to run side by side.
+    # With too few chunks to go round, points give up some shared work to run side by side.
     chunks = math.ceil(study.realizations / accumulator.chunk_size)
-    parts = 1 if job.blocks else math.ceil(slots / chunks)
+    parts = 1 if job.blocks else math.ceil(concurrency / chunks)
     passes = accumulator.chunk_size * munkres_passes(study.largest("pairs"), study.largest("cus"))
     most_points = min(_POINTS_PER_TASK, max(1, _PASSES_PER_TASK // passes))
     points_per_task = min(most_points, math.ceil(len(scenarios) / parts))
@@ -78,13 +78,13 @@ def _tasks(job: Job, accumulator: Accumulator, slots: int) -> Iterator[Task]:
 
 
 def check_chunk_size(study: Study, chunk_size: int | None) -> None:
-    """Refuses one that is given and cannot be used."""
+    """Refuses a chunk size that cannot be used."""
     links = study.largest("pairs") * study.largest("cus")
     require_count("chunk_size", chunk_size, MAX_LINKS // links)
 
 
 def chunk_size_for(job: Job, executor: Executor) -> int:
-    """The default, for the devices that will do the work."""
+    """The default chunk size, for the devices that will do the work."""
     study = job.study
     cell = study.largest("pairs"), study.largest("cus")
     return default_chunk_size(*cell, study.realizations, executor.hardware(), lean=job.is_lean)
@@ -98,8 +98,8 @@ def run(
     enter: Callable[[Accumulator, Task, Summary], None] = Accumulator.enter,
     progress: Progress | None = None,
 ) -> None:
-    """Completes the accumulator."""
-    tasks = _tasks(job, accumulator, executor.slots())
+    """Runs the tasks that the accumulator still lacks, and enters their summaries."""
+    tasks = _tasks(job, accumulator, executor.concurrency())
     with closing(executor.finish(job, tasks)) as finished:
         for task, summary in finished:
             enter(accumulator, task, summary)

@@ -52,10 +52,10 @@ PAIR_VARIABLES = {
 
 def empty_samples(study: Study, points: int, realizations: int) -> Samples:
     """Room for what the study keeps, at some points over some realizations."""
-    cells = (points, len(study.schemes), realizations)
-    shapes: dict[str, tuple[int, ...]] = {TOTALS: cells} if study.keep_totals else {}
+    shape = (points, len(study.schemes), realizations)
+    shapes: dict[str, tuple[int, ...]] = {TOTALS: shape} if study.keep_totals else {}
     if study.keep_pairs:
-        shapes |= dict.fromkeys(PAIR_VARIABLES, (*cells, study.largest("pairs")))
+        shapes |= dict.fromkeys(PAIR_VARIABLES, (*shape, study.largest("pairs")))
     return {name: np.full(shape, np.nan) for name, shape in shapes.items()}
 
 

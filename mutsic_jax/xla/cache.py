@@ -35,7 +35,7 @@ SOURCE_DIGEST = hashlib.sha256(
 
 @cache
 def _processor() -> str:
-    """Its instruction sets. A cluster's nodes share a home folder, but not always those."""
+    """The CPU's instruction sets. A cluster's nodes share a home folder, but not always these."""
     with suppress(OSError), Path("/proc/cpuinfo").open() as lines:
         for line in lines:
             if line.startswith(("flags", "Features")):

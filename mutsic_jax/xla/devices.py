@@ -60,7 +60,7 @@ def device_label(device: Device) -> str:
 
 
 class Hardware(NamedTuple):
-    """What work is cut for.
+    """The devices that work is cut for.
 
     Attributes:
         accelerators: How many devices there are, or 0 if they are CPUs.
@@ -72,7 +72,7 @@ class Hardware(NamedTuple):
 
     @classmethod
     def together(cls, parts: Sequence["Hardware"]) -> "Hardware":
-        """Of several devices or processes. Any CPU among them sets the size of the work."""
+        """The hardware of several devices or processes. Any CPU among them sizes the work."""
         if not all(part.accelerators for part in parts):
             return cls()
         memories = (part.memory_bytes for part in parts if part.memory_bytes)
@@ -80,7 +80,7 @@ class Hardware(NamedTuple):
 
 
 def local_hardware(choice: DeviceChoice = None) -> Hardware:
-    """Of the chosen devices."""
+    """The hardware of the chosen devices."""
     devices = chosen_devices(choice)
     by_default = choice is None and jax.config.jax_default_device is None  # type: ignore[attr-defined]
     if (jax.default_backend() if by_default else devices[0].platform) == "cpu":

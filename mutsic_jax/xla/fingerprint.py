@@ -50,7 +50,7 @@ def _contents(jaxpr: Any) -> Iterator[Any]:
 
 
 def fingerprint_of(calls: Iterable[tuple[Callable[..., Any], Any]]) -> Fingerprint:
-    """Of some functions, each traced on an argument's shapes and types, with 64 bits enabled."""
+    """Hashes some functions, each traced on an argument's shapes and types, in 64 bits."""
     digest, calls_python = hashlib.sha256(), False
     for function, argument in calls:
         with jax.enable_x64(True):

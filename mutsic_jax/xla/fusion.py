@@ -18,7 +18,7 @@ def computed_once(values: Tree) -> Tree:
 
 
 def computed_once_in_loop(values: Tree) -> Tree:
-    """The same within a `while_loop`.
+    """`computed_once` for use within a `while_loop`.
 
     XLA in JAX 0.10 makes one kernel of a loop over few values, and aborts on a barrier in it.
     """

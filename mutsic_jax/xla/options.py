@@ -30,7 +30,7 @@ def _is_known(option: str, value: Any) -> bool:
 
 
 def compiler_options(wanted: Options) -> dict[str, Any]:
-    """Those that this release knows, and those that every program needs."""
+    """The wanted options that this release of XLA knows, and those that every program needs."""
     # Each core runs a chunk of its own, so splitting a loop between cores only adds hand-overs.
     passes = ["cpu-parallel-task-assigner"]
     if jax.__version_info__ < (0, 12):

@@ -49,7 +49,7 @@ class Program:
         return compiled(*arrays)
 
     def compile(self, *arguments: Any, effort: Options = FULL_EFFORT) -> tuple[Compiled, list[Any]]:
-        """Its code for these arguments, and their arrays. A shape and dtype may stand for one."""
+        """The compiled code, and the arrays to call it on. A shape and dtype may stand for one."""
         marked = list(zip(arguments, self._is_static, strict=True))
         arrays, structure = jax.tree.flatten([value for value, fixed in marked if not fixed])
         signature = Signature(

@@ -9,5 +9,5 @@ Function = TypeVar("Function", bound=Callable[..., object])
 
 
 def traced_once(*static: str) -> Callable[[Function], Function]:
-    """For a function that a kernel calls many times. XLA inlines it, so the code stays the same."""
+    """Traces once a function that a kernel calls many times. XLA inlines it all the same."""
     return lambda function: cast(Any, jax.jit(function, static_argnames=static))
