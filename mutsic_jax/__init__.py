@@ -8,6 +8,10 @@ import lazy_loader
 
 __version__ = "0.1.0"
 
-__getattr__, __dir__, __all__ = lazy_loader.attach_stub(__name__, __file__)
+__getattr__, _, _names = lazy_loader.attach_stub(__name__, __file__)
 # With `plots` among them, `import *` would load matplotlib.
-__all__ = [name for name in __all__ if name not in ("plots", "SCHEME_NAMES")]
+__all__ = [name for name in _names if name not in ("errors", "plots", "SCHEME_NAMES")]
+
+
+def __dir__() -> list[str]:
+    return [*__all__, "__version__", "plots"]

@@ -1,6 +1,6 @@
 # The public names. Type checkers read this file, and so does `lazy_loader` at run time.
 # `python -m docs.stubs` rewrites the imports of the schemes.
-from . import plots as plots
+from . import errors as errors, plots as plots
 from .analysis.explanation import (
     Candidate as Candidate,
     Condition as Condition,

@@ -2,6 +2,8 @@ import ast
 import graphlib
 import inspect
 import re
+import subprocess
+import sys
 import textwrap
 import warnings
 from pathlib import Path
@@ -78,6 +80,15 @@ def test_every_public_name_loads_and_is_documented():
     for module in (mutsic_jax, mutsic_jax.plots):
         for name in module.__all__:
             assert written_docstring(getattr(module, name)), name
+
+
+def test_a_bare_import_offers_the_errors_and_the_version():
+    code = "import mutsic_jax as mj; mj.errors.InputWarning; assert '__version__' in dir(mj)"
+    subprocess.run([sys.executable, "-c", code], cwd=ROOT, check=True)
+
+
+def test_a_policys_annotations_resolve_at_run_time():
+    assert {"powers", "matching"} <= get_type_hints(mutsic_jax.Policy.__init__).keys()
 
 
 def test_every_type_that_a_public_function_returns_is_exported():

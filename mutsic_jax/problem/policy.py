@@ -11,11 +11,13 @@ from mutsic_jax.problem.link import Link
 if TYPE_CHECKING:
     from jax import Array
     from jax.typing import ArrayLike
+else:  # so that `get_type_hints` works, though JAX is not loaded
+    Array = ArrayLike = Any
 
 PowerRule: TypeAlias = Callable[
-    ["Link[Array]"], "Sequence[ArrayLike | Sequence[Any] | None] | ArrayLike"
+    [Link[Array]], Sequence[ArrayLike | Sequence[Any] | None] | ArrayLike
 ]
-MatchingRule: TypeAlias = Callable[[Annotated["Array", "D K"]], "ArrayLike | Sequence[ArrayLike]"]
+MatchingRule: TypeAlias = Callable[[Annotated[Array, "D K"]], ArrayLike | Sequence[ArrayLike]]
 
 
 def optimum_name(duplex: Duplex, sic: Sic) -> str:
