@@ -1,6 +1,7 @@
 """The errors and warnings for bad input or too little memory, and checks that raise them."""
 
 import difflib
+import warnings
 from collections.abc import Iterable, Sequence
 
 
@@ -37,6 +38,12 @@ def require_count(name: str, value: int | None, most: int) -> None:
     """Raises `SettingError` unless a count is None or a whole number from 1 to `most`."""
     if value is not None and not (1 <= value <= most and value == int(value)):
         raise SettingError(name, f"must be from 1 to {most:,}, not {value}")
+
+
+def warn_of_no_effect(names: Iterable[str], reason: str) -> None:
+    """Warns that each of these settings has no effect, and why."""
+    for name in names:
+        warnings.warn(f"{name} has no effect, since {reason}", InputWarning, stacklevel=4)
 
 
 def nearest(word: str, choices: Iterable[str], likeness: float = 0.0) -> str | None:

@@ -12,12 +12,11 @@ from mutsic_jax.api.inputs import (
     warn_of_unused_channel,
     warn_of_unused_encoding,
 )
-from mutsic_jax.api.no_effect import warn_of_no_effect
 from mutsic_jax.cell.given import Cell, allocate_cell
 from mutsic_jax.cell.pairing import CellAllocation
 from mutsic_jax.channel.drawn import DrawnCells
 from mutsic_jax.channel.draws import gains_at
-from mutsic_jax.errors import InputError, SettingError
+from mutsic_jax.errors import InputError, SettingError, warn_of_no_effect
 from mutsic_jax.power.policy_scheme import resolve_schemes, use_of
 from mutsic_jax.problem.axes import Axes
 from mutsic_jax.problem.choices import (
@@ -33,7 +32,7 @@ from mutsic_jax.reading.links import Nodes, Source, read_cell
 from mutsic_jax.reading.positions import read_positions
 from mutsic_jax.reading.schema.renaming import Naming, Rename
 from mutsic_jax.settings.scenario import Scenario
-from mutsic_jax.settings.study import Schemes, Seeded
+from mutsic_jax.settings.study import Sampling, Schemes
 from mutsic_jax.settings.unit_mistakes import warn_of_unit_mistakes
 
 
@@ -65,7 +64,7 @@ def allocate(
             0, the result of `draw` uses its own seed.
         keep_tables: Whether to keep the rate of every link, as each pairing's `rate_table_bps`.
     """
-    choice = Seeded(schemes=schemes, seed=seed)
+    choice = Sampling(schemes=schemes, seed=seed)
     scenario = scenario_for(cell, scenario, choice)
     naming = Naming(rename, ignore)
     if positions is not None and cell is None:

@@ -4,9 +4,10 @@ from collections.abc import Iterable
 from pathlib import Path
 from typing import Any
 
-from mutsic_jax.api.no_effect import warn_of_no_effect, warn_of_other_models_settings
+from mutsic_jax.api.no_effect import warn_of_other_models_settings
 from mutsic_jax.cell.given import Cell
 from mutsic_jax.channel.drawn import DrawnCells
+from mutsic_jax.errors import warn_of_no_effect
 from mutsic_jax.reading.formats.sources import is_table
 from mutsic_jax.settings.channel import LayoutSettings, PropagationSettings
 from mutsic_jax.settings.radio import NOISE_SETTINGS

@@ -19,11 +19,10 @@ from mutsic_jax.api.inputs import (
     warn_of_unused_channel,
     warn_of_unused_encoding,
 )
-from mutsic_jax.api.no_effect import warn_of_no_effect
 from mutsic_jax.cell.pairing import CellAllocation
 from mutsic_jax.cell.solution import solve_links
 from mutsic_jax.cell.solutions import Solutions
-from mutsic_jax.errors import SettingError, require_one_of
+from mutsic_jax.errors import SettingError, require_one_of, warn_of_no_effect
 from mutsic_jax.power.policy_scheme import resolve_schemes, use_of
 from mutsic_jax.power.schemes import scheme_named
 from mutsic_jax.problem.axes import Axes

@@ -2,10 +2,10 @@
 
 import itertools
 from collections.abc import Iterable, Iterator, Mapping, Sequence
+from decimal import Decimal, DecimalException
 from typing import Any
 
 from mutsic_jax.errors import SettingError
-from mutsic_jax.settings.ranges import is_range, range_values
 
 MAX_POINTS = 100_000
 
@@ -13,15 +13,50 @@ MAX_POINTS = 100_000
 Axis = tuple[str, ...]
 
 
+def _is_range(value: object) -> bool:
+    """Whether a swept value is a range. No other text that a setting takes has a colon."""
+    return isinstance(value, str) and ":" in value
+
+
+def _range_values(name: str, text: str) -> list[int | float]:
+    """The values of a range start:step:stop, as in MATLAB: with its stop if a step lands there.
+
+    They are computed in decimal, so each is exactly the float that typing it would give.
+
+    Example:
+        >>> _range_values("cu_rate_min_mbps", "0:0.1:0.3")
+        [0, 0.1, 0.2, 0.3]
+    """
+    try:
+        numbers = [Decimal(part) for part in text.replace("\u2212", "-").split(":")]
+        start, step, stop = (numbers[0], Decimal(1), numbers[1]) if len(numbers) == 2 else numbers
+        if not all(abs(number) < 10**30 for number in numbers):
+            raise ValueError
+        steps = (stop - start) / step if step else Decimal(-1)
+    except (DecimalException, ValueError):
+        raise SettingError(name, f"{text!r} is not start:step:stop in finite numbers") from None
+    # MATLAB would give one value or none. It is far likelier that the order is Python's.
+    if steps < 1 and (start != stop or len(numbers) == 3):
+        raise SettingError(
+            name,
+            f"in {text!r}, steps of {step} from {start} give no second value up to {stop}; "
+            "the order is start:step:stop",
+        )
+    if steps >= MAX_POINTS:
+        raise SettingError(name, f"{text!r} has more than the limit of {MAX_POINTS:,} values")
+    values = (start + index * step for index in range(int(steps) + 1))
+    return [int(value) if value == int(value) else float(value) for value in values]
+
+
 def listed(name: str, values: Any) -> tuple[Any, ...]:
     """A swept setting's values, from a range or from a list that may hold ranges."""
-    if is_range(values):
+    if _is_range(values):
         values = [values]
     elif isinstance(values, str | Mapping) or not isinstance(values, Iterable):
         raise SettingError(name, 'must be a list of values, or a range such as "10:5:20"')
     plain: list[Any] = []
     for value in values.tolist() if hasattr(values, "tolist") else values:
-        plain += range_values(name, value, MAX_POINTS) if is_range(value) else [value]
+        plain += _range_values(name, value) if _is_range(value) else [value]
         if len(plain) > MAX_POINTS:
             raise SettingError(name, f"has more than the limit of {MAX_POINTS:,} values")
     return tuple(plain)
@@ -41,13 +76,6 @@ def check_together(sweep: Mapping[str, Sequence[Any]], together: Sequence[Axis])
         if len({len(sweep[name]) for name in group}) > 1:
             lengths = ", ".join(f"{name} has {len(sweep[name])}" for name in group)
             raise SettingError("together", f"needs as many values of each, but {lengths}")
-
-
-def axes_of(sweep: Iterable[str], together: Sequence[Axis]) -> list[Axis]:
-    """The axes of a sweep, in the order in which their first settings are listed."""
-    groups = {group[0]: group for group in together}
-    followers = {name for group in together for name in group[1:]}
-    return [groups.get(name, (name,)) for name in sweep if name not in followers]
 
 
 def grid_points(

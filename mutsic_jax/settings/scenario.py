@@ -1,7 +1,7 @@
 """Every setting of the model, in one object."""
 
-from collections.abc import Callable, Mapping
-from typing import Annotated, Any, Concatenate, ParamSpec, TypeVar
+from collections.abc import Mapping
+from typing import Annotated, Any
 
 from pydantic import Field
 
@@ -9,15 +9,10 @@ from mutsic_jax.problem.choices import Rule
 from mutsic_jax.settings.channel import LayoutSettings, PropagationSettings
 from mutsic_jax.settings.radio import NOISE_SETTINGS, POWER_LIMITS, RadioSettings
 
-_Keywords = ParamSpec("_Keywords")
-_Result = TypeVar("_Result")
 
-
-def _with_keywords_of(
-    model: Callable[_Keywords, object],
-) -> Callable[[Callable[..., _Result]], Callable[Concatenate[Any, _Keywords], _Result]]:
-    """Tells type checkers that a method takes the same keywords as a model's constructor."""
-    return lambda method: method
+def _typed_as_constructor(method: Any) -> "type[Scenario]":
+    """Tells type checkers that a method takes the keywords of `Scenario`, and returns one."""
+    return method
 
 
 class ScoreSettings(RadioSettings):
@@ -39,11 +34,7 @@ class CellSettings(PropagationSettings, ScoreSettings):
     )
 
 
-class _AllSettings(CellSettings, LayoutSettings):
-    """The fields of `Scenario`, as a class that its own body can name."""
-
-
-class Scenario(_AllSettings):
+class Scenario(CellSettings, LayoutSettings):
     """The settings of a cell: its layout, channel model, radios and matching rule.
 
     The defaults are the paper's, or inferred from its figures. Field names are also the keys of a
@@ -54,7 +45,7 @@ class Scenario(_AllSettings):
         20
     """
 
-    @_with_keywords_of(_AllSettings)
+    @_typed_as_constructor
     def replace(self, **changes: Any) -> "Scenario":
         """A validated copy of the scenario, with the given settings changed."""
         kept = self.model_dump(exclude_defaults=True)

@@ -18,11 +18,9 @@ from mutsic_jax.problem.choices import (
 )
 from mutsic_jax.problem.policy import Policy, SchemeChoice, SchemeChoices, name_of
 from mutsic_jax.settings.base import Settings
-from mutsic_jax.settings.grid import MAX_POINTS, Axis, axes_of, check_together, grid_points, listed
+from mutsic_jax.settings.grid import MAX_POINTS, Axis, check_together, grid_points, listed
 from mutsic_jax.settings.radio import POWER_LIMITS, power_limit_conflict
 from mutsic_jax.settings.scenario import Scenario
-
-Seed = Annotated[int, Field(ge=0, lt=2**63)]
 
 MAX_REALIZATIONS = 4_000_000_000  # a realization's index is a 32-bit counter
 MAX_KEPT_VALUES = 250_000_000  # 2 GB
@@ -82,15 +80,10 @@ class Schemes(Settings):
         require_decodable(cancellers, optima, "hd_decodable or fd_decodable among the schemes")
 
 
-class Seeded(Schemes):
-    """The schemes to run, and the random seed."""
-
-    seed: Seed = Field(default=0, description="Seed of the random draws.")
-
-
-class Sampling(Seeded):
+class Sampling(Schemes):
     """The schemes, seed, sample size and precision of a Monte Carlo."""
 
+    seed: int = Field(default=0, ge=0, lt=2**63, description="Seed of the random draws.")
     realizations: int = Field(
         default=1000,
         ge=1,
@@ -224,7 +217,9 @@ class Study(Sampling):
     @property
     def axes(self) -> list[Axis]:
         """For each axis of the sweep, the settings that vary along it. The first names it."""
-        return axes_of(self.sweep, self.together)
+        groups = {group[0]: group for group in self.together}
+        followers = {name for group in self.together for name in group[1:]}
+        return [groups.get(name, (name,)) for name in self.sweep if name not in followers]
 
     @property
     def shape(self) -> tuple[int, ...]:
