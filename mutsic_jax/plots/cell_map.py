@@ -6,7 +6,7 @@ from matplotlib.axes import Axes
 from mutsic_jax.cell.pairing import CellAllocation
 from mutsic_jax.common.printable import printable
 from mutsic_jax.errors import InputError, SettingError, require_one_of
-from mutsic_jax.plots.labels import Label, add_labels
+from mutsic_jax.plots.labels import Label, LabelPlacer
 from mutsic_jax.plots.style import (
     TALL_SIZE_IN,
     PlotAxes,
@@ -63,7 +63,7 @@ def cell_map(
         pairs = zip(result.pairs, np.stack([d1.T, d2.T], axis=1), strict=True)
         labels = [Label(printable(name), ends) for name, ends in pairs]
         labels += [Label(printable(result.cus[cu]), cus.T[[cu]], "0.35") for cu in chosen[served]]
-        add_labels(ax, labels, thin=shares)
+        ax.add_artist(LabelPlacer(ax, labels, thin=shares))
     ax.set_aspect("equal", adjustable="datalim")
     # Equal scales may eat into margins, but never into the data's own limits.
     ax.update_datalim(ax.dataLim.expanded(1.1, 1.1).get_points())

@@ -5,7 +5,7 @@ such as adjustText and textalloc choose once, when they are called. Lengths here
 """
 
 import warnings
-from collections.abc import Iterable, Iterator, Sequence
+from collections.abc import Iterable, Sequence
 from typing import NamedTuple
 
 import numpy as np
@@ -90,10 +90,21 @@ class _Ink:
 class _Sheet:
     """What stands in the axes so far, and the search for room among it."""
 
-    def __init__(self, size: Points, markers: Points) -> None:
-        self.size, self.markers = size, markers
+    def __init__(self, size: Points) -> None:
+        self.size, self.markers = size, np.empty((0, 2))
         self.solid, self.thin, self.texts = _Ink(size), _Ink(size), _Ink(size)
         self.boxes: list[Bbox] = []
+
+    def add_line(self, line: Line2D, to_points: Transform, is_thin: bool) -> None:
+        vertices = (line.get_transform() + to_points).transform(np.array(line.get_xydata()))
+        if line.get_linestyle() != "None":
+            ink = self.thin if is_thin else self.solid
+            ink.add_dots(_along(vertices), line.get_linewidth() / 2)
+        if line.get_marker() != "None":
+            markers = vertices[np.isfinite(vertices).all(1)]
+            radius = (line.get_markersize() + line.get_markeredgewidth()) / 2
+            self.solid.add_dots(markers, radius, is_round=line.get_marker() in ("o", "*"))
+            self.markers = np.concatenate([self.markers, markers])
 
     def beside(self, places: Points, half: Points) -> tuple[Points | None, Points | None]:
         """Reserves the best free box near the places. Returns its centre, and any leader line."""
@@ -141,13 +152,21 @@ class _Sheet:
         return Path.make_compound_path(*(Path(ring, closed=True) for ring in (frame, *holes)))
 
 
-class _Placer(Artist):
-    """An artist that draws nothing, but runs first and moves the labels into place."""
+class LabelPlacer(Artist):
+    """An artist that labels points, the first in the best places, then the contours that have room.
 
-    zorder = -np.inf
+    No label touches a marker, a line or another label. Where there is no such room nearby, the
+    `thin` lines and the contours break for it. One that still has none is left out, with a warning.
+    """
+
+    zorder = -np.inf  # it draws nothing, but runs first and moves the labels into place
 
     def __init__(
-        self, ax: Axes, labels: Sequence[Label], thin: Sequence[Line2D], contours: ContourSet | None
+        self,
+        ax: Axes,
+        labels: Sequence[Label],
+        thin: Sequence[Line2D] = (),
+        contours: ContourSet | None = None,
     ) -> None:
         super().__init__()
         self.set_in_layout(False)
@@ -156,9 +175,12 @@ class _Placer(Artist):
         self._leaders.set_in_layout(False)
         ax.add_artist(self._leaders)
         self._labels = [(self._text(text, color, SMALL_PT), at) for text, at, color in labels]
+        levels = zip(contours.levels, contours.allsegs, strict=True) if contours else ()
         self._levels = [
             (self._text(f"{level:g}", "0.35", SMALL_PT - 1), piece)
-            for level, piece in (_pieces(contours) if contours else ())
+            for level, pieces in levels
+            for piece in pieces
+            if len(piece) > 1
         ]
 
     def _text(self, words: str, color: str, size_pt: float) -> Text:
@@ -167,23 +189,8 @@ class _Placer(Artist):
         text.set_in_layout(False)
         return text
 
-    def _sheet(self, size: Points, to_points: Transform) -> _Sheet:
-        sheet, markers = _Sheet(size, np.empty((0, 2))), [np.empty((0, 2))]
-        for line in self._ax.lines:
-            if line is self._leaders or not line.get_visible():
-                continue
-            vertices = (line.get_transform() + to_points).transform(np.array(line.get_xydata()))
-            if line.get_linestyle() != "None":
-                ink = sheet.thin if line in self._thin else sheet.solid
-                ink.add_dots(_along(vertices), line.get_linewidth() / 2)
-            if line.get_marker() != "None":
-                markers.append(vertices[np.isfinite(vertices).all(1)])
-                radius = (line.get_markersize() + line.get_markeredgewidth()) / 2
-                sheet.solid.add_dots(markers[-1], radius, is_round=line.get_marker() in ("o", "*"))
-        sheet.markers = np.concatenate(markers)
-        return sheet
-
     def draw(self, renderer: RendererBase) -> None:
+        """Places the labels anew, if the size or the view of the axes has changed."""
         ax, per_point = self._ax, self._ax.figure.dpi / 72
         size = np.array(ax.bbox.size) / per_point
         view = np.array([*size.round(2), *ax.viewLim.extents, per_point, len(ax.lines)]).tobytes()
@@ -191,7 +198,10 @@ class _Placer(Artist):
             return
         self._placed_for = view
         to_points = Affine2D().translate(-ax.bbox.x0, -ax.bbox.y0).scale(1 / per_point)
-        sheet, from_data = self._sheet(size, to_points), (ax.transData + to_points).transform
+        sheet, from_data = _Sheet(size), (ax.transData + to_points).transform
+        for drawn in ax.lines:
+            if drawn is not self._leaders and drawn.get_visible():
+                sheet.add_line(drawn, to_points, is_thin=drawn in self._thin)
         lines = [_along(from_data(piece)) for _, piece in self._levels]
         for line in lines:
             sheet.thin.add_dots(line, 0)
@@ -225,23 +235,3 @@ class _Placer(Artist):
         if unplaced:
             problem = f"a plot has no room for {unplaced} of its {len(self._labels)} labels"
             warnings.warn(f"{problem}; in Python, draw it on larger axes", stacklevel=1)
-
-
-def _pieces(contours: ContourSet) -> Iterator[tuple[float, Points]]:
-    for level, pieces in zip(contours.levels, contours.allsegs, strict=True):
-        yield from ((level, piece) for piece in pieces if len(piece) > 1)
-
-
-def add_labels(
-    ax: Axes,
-    labels: Sequence[Label],
-    *,
-    thin: Sequence[Line2D] = (),
-    contours: ContourSet | None = None,
-) -> None:
-    """Labels points, the first in the best places, and then the contours that have room.
-
-    No label touches a marker, a line or another label. Where there is no such room nearby, the
-    `thin` lines and the contours break for it. One that still has none is left out, with a warning.
-    """
-    ax.add_artist(_Placer(ax, labels, thin, contours))

@@ -1,21 +1,21 @@
 """Chooses and lays out the figure that `mutsic plot` draws."""
 
-import warnings
 from collections.abc import Hashable, Iterable, Mapping
 from typing import Any
 
 import numpy as np
 import xarray as xr
+from matplotlib.artist import getp, setp
 from matplotlib.axes import Axes
 from matplotlib.collections import QuadMesh
 from matplotlib.figure import Figure
 
 from mutsic_jax.common.coordinates import followers
-from mutsic_jax.errors import InputError, InputWarning, SettingError, require_one_of
+from mutsic_jax.errors import InputError, SettingError, require_one_of, warn_of_no_effect
 from mutsic_jax.monte_carlo.samples import PAIR_VARIABLES, TOTALS
 from mutsic_jax.plots.distributions import cdf
 from mutsic_jax.plots.style import panels, set_title, share_legend
-from mutsic_jax.plots.sweeps import colour_range, curves, heat_map, scale_colours, swept_axes
+from mutsic_jax.plots.sweeps import curves, heat_map, mapped_values, scale_colours, swept_axes
 from mutsic_jax.plots.swept_axis import text_of
 
 _MAX_PANELS = 12
@@ -80,9 +80,7 @@ def overview(
         )
         kind = "heat-map" if wide or versus else "curves" if axes else "cdf"
     if versus is not None and kind != "heat-map":
-        warnings.warn(
-            "versus has no effect, since only a heat map uses it", InputWarning, stacklevel=2
-        )
+        warn_of_no_effect(["versus"], "only a heat map uses it")
     schemes = list(map(str, result["scheme"].to_numpy()))
     if scheme is not None and kind != "heat-map":
         result = _select(result, {"scheme": scheme})
@@ -98,7 +96,7 @@ def overview(
             heat_map(part, ax, variable=variable, scheme=mapped, versus=versus)
             for mesh in ax.collections:  # so that a colour means the same in every panel
                 if isinstance(mesh, QuadMesh):
-                    scale_colours(mesh, colour_range(result, variable, mapped, versus))
+                    scale_colours(mesh, mapped_values(result, variable, mapped, versus))
         elif kind == "curves":
             curves(part, ax, variable=variable)
         else:
@@ -107,14 +105,10 @@ def overview(
             set_title(ax, f"{ax.get_title()}\n{_caption(part, captioned)}".strip())
 
     figure = panels(1 if split is None else result.sizes[split], draw)
-    if kind == "curves":
-        limits = np.array([ax.get_ylim() for ax in figure.axes])
-        for ax in figure.axes:
-            ax.set_ylim(limits.min(), limits.max())
-    if kind == "cdf":
-        limits = np.array([ax.get_xlim() for ax in figure.axes])
-        for ax in figure.axes:
-            ax.set_xlim(limits.min(), limits.max())
     if split is not None and kind != "heat-map":
+        shared = "ylim" if kind == "curves" else "xlim"
+        limits = np.array([getp(ax, shared) for ax in figure.axes])
+        for ax in figure.axes:
+            setp(ax, shared, (limits.min(), limits.max()))
         share_legend(figure)
     return figure

@@ -12,7 +12,7 @@ from numpy.typing import NDArray
 
 from mutsic_jax.analysis.explain_fd_sic import survey
 from mutsic_jax.analysis.explanation import Candidate, Explanation, for_display, rated_at
-from mutsic_jax.plots.labels import Label, add_labels
+from mutsic_jax.plots.labels import Label, LabelPlacer
 from mutsic_jax.plots.slots import slot_rates
 from mutsic_jax.plots.style import (
     SMALL_PT,
@@ -138,7 +138,7 @@ def feasible_region(explanation: Explanation, ax: Axes | None = None) -> PlotAxe
     ax.set(
         xlim=(low[0] - pad[0] / 2, high[0] + pad[0]), ylim=(low[1] - pad[1] / 2, high[1] + pad[1])
     )
-    add_labels(ax, _point_labels(named, high - low), contours=contours)
+    ax.add_artist(LabelPlacer(ax, _point_labels(named, high - low), contours=contours))
     legend_below(ax, 3 if is_paper else 2)
     where = f" at {for_display(winner.name)}" if is_paper else ""
     set_title(ax, f"{explanation.mode}: {winner.rate_bps / 1e6:.3g} Mbit/s{where}")

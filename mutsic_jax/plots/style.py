@@ -43,12 +43,9 @@ else:
 
 def look_of(scheme: str, among: Iterable[str] = ()) -> Look:
     """A scheme's colour, marker and dashes. A policy gets spare ones, by its place in `among`."""
-
-    def own(name: str) -> Look | None:
-        return scheme_named(name).look if name in SCHEME_NAMES else None
-
-    plain = [name for name in dict.fromkeys([*among, scheme]) if own(name) is None]
-    if look := own(scheme):
+    looks = {n: scheme_named(n).look if n in SCHEME_NAMES else None for n in (*among, scheme)}
+    plain = [name for name, look in looks.items() if look is None]
+    if look := looks[scheme]:
         return look
     color, marker, dashes = (kinds[plain.index(scheme) % len(kinds)] for kinds in _SPARE_LOOKS)
     return Look(scheme, color, marker, dashes)

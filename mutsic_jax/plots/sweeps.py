@@ -8,6 +8,7 @@ from matplotlib.axes import Axes
 from matplotlib.collections import QuadMesh
 from matplotlib.colors import CenteredNorm, ListedColormap
 from matplotlib.ticker import AutoLocator
+from numpy.typing import ArrayLike
 
 from mutsic_jax.engine.statistics import INTERVALS
 from mutsic_jax.errors import InputError, require_one_of
@@ -26,8 +27,6 @@ from mutsic_jax.plots.style import (
 )
 from mutsic_jax.plots.swept_axis import SweptAxis
 from mutsic_jax.power.scheme import Look
-
-Range = tuple[float, float] | None
 
 _SIDE_BY_SIDE = 0.6  # the share of a name's room over which its schemes spread
 
@@ -108,28 +107,24 @@ def curves(
     return ax
 
 
-def colour_range(result: xr.Dataset, variable: str, scheme: str, versus: str | None) -> Range:
-    """The lowest and the highest value of a heat map, or None if it has none."""
-    values = _mapped(result, variable, scheme, versus).to_numpy()
-    values = values[np.isfinite(values)]
-    return (float(values.min()), float(values.max())) if values.size else None
-
-
-def _mapped(result: xr.Dataset, variable: str, scheme: str, versus: str | None) -> xr.DataArray:
+def mapped_values(
+    result: xr.Dataset, variable: str, scheme: str, versus: str | None
+) -> xr.DataArray:
+    """The values of a heat map: one scheme's statistic, less that of `versus` if it is given."""
     for name, choice in {"scheme": scheme, "versus": versus or scheme}.items():
         require_one_of(name, choice, list(map(str, result["scheme"].to_numpy())))
     own = result[variable].sel(scheme=scheme)
     return own if versus is None else own - result[variable].sel(scheme=versus)
 
 
-def scale_colours(mesh: QuadMesh, limits: Range) -> None:
-    """Makes a heat map's colour bar run from one limit to the other, and no further."""
+def scale_colours(mesh: QuadMesh, values: ArrayLike) -> None:
+    """Makes a heat map's colour bar run from the lowest value to the highest, and no further."""
     assert mesh.colorbar is not None
-    if limits is None:
-        mesh.colorbar.set_ticks([])
-    elif limits[0] == limits[1]:
-        mesh.colorbar.set_ticks(limits[:1])
+    levels = np.unique(np.ma.masked_invalid(values).compressed())
+    if len(levels) < 2:
+        mesh.colorbar.set_ticks(levels.tolist())
     else:
+        limits = levels[[0, -1]].tolist()
         if isinstance(mesh.norm, CenteredNorm):
             mesh.norm.halfrange = max(map(abs, limits))
         else:
@@ -151,7 +146,7 @@ def heat_map(
     With `versus` it plots that scheme minus the other, and marks where they tie.
     """
     result, (across, up) = prepared(result, variable, 2, "a heat map")
-    values = _mapped(result, variable, scheme, versus).transpose(up, across).to_numpy()
+    values = mapped_values(result, variable, scheme, versus).transpose(up, across).to_numpy()
     ax, x, y = axes_or_new(ax), SweptAxis(result, across), SweptAxis(result, up)
     title, borders = look_of(scheme).label, (x.edges(), y.edges())
     if versus is None:
@@ -177,7 +172,7 @@ def heat_map(
         parse_math=False,
     )
     bar.ax.tick_params(labelsize=SMALL_PT)
-    scale_colours(mesh, colour_range(result, variable, scheme, versus))
+    scale_colours(mesh, values)
     if np.isnan(values).all():
         _say_undefined(ax)
     set_title(ax, title)

@@ -63,20 +63,17 @@ class SweptAxis:
         self.places = values if self.to_scale else np.arange(len(values))
         in_db = result[name].attrs.get("units", "").startswith("dB")
         self._is_log = self.to_scale and not in_db and _is_geometric(values)
-
-    def _as_drawn(self) -> NDArray[np.float64]:
-        return np.log(self.places) if self._is_log else self.places.astype(float)
+        self._as_drawn = np.log(self.places) if self._is_log else self.places.astype(float)
 
     def edges(self) -> NDArray[np.float64]:
         """The edges of a heat map's tiles, halfway between values. A scale ends on its values."""
-        drawn = self._as_drawn()
-        middles = (drawn[1:] + drawn[:-1]) / 2
+        middles = (self._as_drawn[1:] + self._as_drawn[:-1]) / 2
         ends = self.places[[0, -1]] + (0 if self.to_scale else np.array([-0.5, 0.5]))
         return np.array([ends[0], *(np.exp(middles) if self._is_log else middles), ends[1]])
 
     def _clear_of_each_other(self, sizes_pt: NDArray[np.float64], length_pt: float) -> list[int]:
         """The values to tick: every nth if they are evenly spaced, or else as many as fit."""
-        drawn = self._as_drawn()
+        drawn = self._as_drawn
         at_pt = (drawn - drawn[0]) / np.ptp(drawn) * length_pt
         if np.allclose(np.diff(at_pt), at_pt[1]):
             stride = int(np.ceil((sizes_pt.max() + _TICK_SPACE_PT) / at_pt[1]))
