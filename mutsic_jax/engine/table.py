@@ -23,7 +23,7 @@ from mutsic_jax.xla.programs import cast, program
 from mutsic_jax.xla.vector_math import largest, smallest
 
 D2D_RATE = "d2d_rate"
-# What a link can be worth to the matching, in nat/s/Hz. A weight is never negative.
+# What a link can be worth to the matching, in nat/s/Hz. One worth 0 or less is never matched.
 WEIGHTS: dict[str, Callable[[Link, Budget, Plan], Array]] = {
     D2D_RATE: lambda link, budget, plan: plan.nats,
 }
@@ -71,7 +71,8 @@ class Table:
 
 def link_weight(weight: str, link: Link, budget: Budget, plan: Plan) -> Array:
     """A link's entry in `Table.weight`. An infeasible one's zero has its sign bit set."""
-    return jnp.where(plan.feasible, jnp.abs(WEIGHTS[weight](link, budget, plan)), -0.0)
+    worth = WEIGHTS[weight](link, budget, plan)
+    return jnp.where(plan.feasible, jnp.where(worth <= 0, 0.0, worth), -0.0)
 
 
 def _is_beyond_float32(scheme: Scheme, budget: Budget, rules: LinkRules) -> Array:

@@ -49,8 +49,11 @@ def driver_of(known, **more):
     return Driver(Batch(known, COUNT, priorities=None, **more), sizes.TINY_BLOCKS)
 
 
-def test_a_link_can_be_feasible_with_no_weight(cells):
-    silent, _ = steps_of(Policy("silent", lambda link: (0.0, 0.0, None)), "fd_nosic")
+@pytest.mark.parametrize("weight", ["d2d_rate", "negative"])
+def test_a_link_can_be_feasible_with_no_weight(cells, weight, monkeypatch):
+    monkeypatch.setitem(WEIGHTS, "negative", lambda link, budget, plan: -1 - plan.nats)
+    (silent,) = steps_of(Policy("silent", lambda link: (0.0, 0.0, None)))
+    silent = replace(silent, weight=weight)
     link, table = cells.link, driver_of(fields_of(cells)).table(silent)
     alone_bps = link.bandwidth * np.log2(1 + link.pu_max * link.h_b_u / link.noise)
     expected = np.broadcast_to(alone_bps >= link.cu_rate_min, (COUNT, 5, 20))
