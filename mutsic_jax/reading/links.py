@@ -21,14 +21,20 @@ from mutsic_jax.reading.checks.values import check_values
 from mutsic_jax.reading.formats.contents import Table
 from mutsic_jax.reading.formats.sources import NamedArrays, is_table, own_type_name, read_source
 from mutsic_jax.reading.formats.table import read_table
-from mutsic_jax.reading.schema.arrangement import Arrangement, arrange_rows, numbered
-from mutsic_jax.reading.schema.array_axes import arrange_arrays, arrange_as_list
-from mutsic_jax.reading.schema.broadcasting import broadcast_cell, broadcast_links
-from mutsic_jax.reading.schema.node_matrix import arrange_matrix, matrix_names
-from mutsic_jax.reading.schema.quantities import convert, gain_names, quantity_columns
+from mutsic_jax.reading.schema.arrangement import (
+    Arrangement,
+    arrange_as_list,
+    arrange_rows,
+    broadcast_cell,
+    broadcast_links,
+    numbered,
+)
+from mutsic_jax.reading.schema.array_axes import arrange_arrays
+from mutsic_jax.reading.schema.node_matrix import arrange_matrix
+from mutsic_jax.reading.schema.nodes import ROLE_LABELS, roles_of
+from mutsic_jax.reading.schema.quantities import convert, gain_names, matrix_names, quantity_columns
 from mutsic_jax.reading.schema.recogniser import Recogniser
 from mutsic_jax.reading.schema.renaming import Naming
-from mutsic_jax.reading.schema.roles import ROLE_LABELS, roles_of
 from mutsic_jax.settings.radio import RadioSettings
 
 Source: TypeAlias = str | os.PathLike[str] | NamedArrays | Link | Gains | DrawnCells

@@ -7,10 +7,9 @@ from mutsic_jax.reading.checks.nodes import check_range
 from mutsic_jax.reading.formats.geojson import is_geojson, read_points
 from mutsic_jax.reading.formats.table import read_table
 from mutsic_jax.reading.schema.arrangement import check_size
-from mutsic_jax.reading.schema.coordinates import POSITION_NAMES, offsets_from_m
+from mutsic_jax.reading.schema.nodes import POSITION_NAMES, ROLE_LABELS, offsets_from_m, roles_of
 from mutsic_jax.reading.schema.recogniser import Recogniser
 from mutsic_jax.reading.schema.renaming import Rename
-from mutsic_jax.reading.schema.roles import ROLE_LABELS, roles_of
 
 
 def read_positions(

@@ -2,7 +2,7 @@ import numpy as np
 import pytest
 
 from mutsic_jax import Scenario, allocate
-from mutsic_jax.reading.schema.coordinates import east_north_m
+from mutsic_jax.reading.schema.nodes import east_north_m
 from tests.samples import totals
 
 BS, CUS = 1000 + 500j, np.array([1100 + 520j, 900 + 300j, 1010 + 700j])

@@ -14,7 +14,7 @@ from mutsic_jax.power.evaluation import Powers
 from mutsic_jax.power.vectorise import link_shape
 from mutsic_jax.problem.units import WATTS
 from mutsic_jax.reading.formats.contents import Arrays, Column, Labels, Table
-from mutsic_jax.reading.schema.array_axes import long_axes
+from mutsic_jax.reading.schema.arrangement import long_axes
 from mutsic_jax.reading.schema.recogniser import CELL_LABELS, Recogniser
 from mutsic_jax.reading.schema.renaming import Rename
 

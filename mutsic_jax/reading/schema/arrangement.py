@@ -1,7 +1,7 @@
-"""Quantities arranged over pairs, CUs and realizations, and how a table's rows become that."""
+"""Arranges inputs whose axes need no guessing: a table's rows, a list of links, and a `Link`."""
 
 import math
-from collections.abc import Mapping, Sequence
+from collections.abc import Iterable, Mapping, Sequence
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -13,7 +13,7 @@ from mutsic_jax.problem.axes import Reading
 from mutsic_jax.problem.choices import MAX_LINKS, MAX_TERMINALS
 from mutsic_jax.problem.link import Link
 from mutsic_jax.reading.formats.contents import Table
-from mutsic_jax.reading.schema.quantities import Quantities
+from mutsic_jax.reading.schema.quantities import QUANTITIES, Quantities
 from mutsic_jax.reading.schema.recogniser import CELL_LABELS
 
 
@@ -37,6 +37,11 @@ class Arrangement(NamedTuple):
         """The cell with these labels, given the link that was built from the values."""
         labels = self.pairs, self.cus, self.realizations
         return Cell(link, *labels, listed=self.listed, reading=self.reading)
+
+
+def long_axes(shape: Iterable[int]) -> list[int]:
+    """A shape without its axes of length 1."""
+    return [size for size in shape if size != 1]
 
 
 def numbered(
@@ -93,3 +98,61 @@ def arrange_rows(table: Table, quantities: Quantities) -> Arrangement:
     values = {quantity: column[row_at] for quantity, column in quantities.values.items()}
     realizations = axes["realization"].names if "realization" in axes else None
     return Arrangement(values, axes["pair"].names, axes["cu"].names, realizations, listed)
+
+
+def arrange_as_list(arrays: Quantities, keep_shape: bool) -> Arrangement | None:
+    """The links of arrays that are scalars or have an entry for each link. None for any others."""
+    values = arrays.values
+    shapes = [array.shape for array in values.values() if array.size > 1] or [values["h_d"].shape]
+    count = math.prod(shapes[0])
+    alike = len(set(shapes)) == 1 or all(long_axes(shape) == [count] for shape in shapes)
+    if not alike or values["h_d"].size != count:
+        return None
+    whole = shapes[0] if keep_shape else (count,)
+    return Arrangement(
+        {q: a.reshape(whole if a.size > 1 else [1] * len(whole)) for q, a in values.items()}
+    )
+
+
+def _pair_vectors(link: Quantities) -> list[str]:
+    return [q for q, array in link.values.items() if array.ndim == 1 and QUANTITIES[q].axes == "D"]
+
+
+def _common_shape(link: Quantities) -> tuple[int, ...]:
+    shape: tuple[int, ...] = ()
+    for quantity, array in link.values.items():
+        try:
+            shape = np.broadcast_shapes(shape, array.shape)
+        except ValueError:
+            vectors = _pair_vectors(link) if max(array.ndim, len(shape)) > 1 else []
+            cure = f"; a value for each pair goes as {vectors[0]}[:, None]" if vectors else ""
+            raise InputError(
+                f"the link: {link.columns[quantity].name} has shape {list(array.shape)}, "
+                f"which does not fit {list(shape)}{cure}"
+            ) from None
+    return shape
+
+
+def broadcast_links(link: Quantities) -> Arrangement:
+    """A `Link`'s fields as they are, noting a vector that `allocate` would read otherwise."""
+    values, shape = link.values, _common_shape(link)
+    vectors = [q for q in _pair_vectors(link) if np.any(values[q] != values[q][0])]
+    if not (vectors and len(shape) > 1 and shape[-2] == shape[-1]):
+        return Arrangement(values)
+    first = vectors[0]
+    assumption = (
+        f"a vector in {', '.join(vectors)} runs along the last axis, the CUs, though allocate "
+        f"would take it per pair; give {first}[:, None] for pairs, or {first}[None, :] for CUs"
+    )
+    return Arrangement(values, assumptions=[assumption])
+
+
+def broadcast_cell(link: Quantities) -> Arrangement:
+    """A `Link` that broadcasts to [D, K] or [R, D, K], with a pair's own vectors as [D, 1]."""
+    values = {**link.values, **{q: link.values[q][:, None] for q in _pair_vectors(link)}}
+    shape = _common_shape(link._replace(values=values))
+    if len(shape) not in (2, 3):
+        raise InputError(f"the link: has shape {list(shape)}, but [D, K] or [R, D, K] is expected")
+    check_size("the link", *shape[-2:], *shape[:-2])
+    values = {q: np.moveaxis(np.array(array, ndmin=3), 0, -1) for q, array in values.items()}
+    return Arrangement(values, *numbered(*shape[-2:], *shape[:-2]))

@@ -4,8 +4,7 @@ Shapes alone can fit several orders. A more plausible rival is refused, and an e
 """
 
 import itertools
-import math
-from collections.abc import Iterable, Iterator, Mapping
+from collections.abc import Iterator, Mapping
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -13,15 +12,10 @@ from numpy.typing import NDArray
 
 from mutsic_jax.errors import InputError
 from mutsic_jax.problem.axes import CELL_AXES, Reading, axis_names
-from mutsic_jax.reading.schema.arrangement import Arrangement, check_size, numbered
+from mutsic_jax.reading.schema.arrangement import Arrangement, check_size, long_axes, numbered
 from mutsic_jax.reading.schema.quantities import DRAWN_MARK, GAINS, QUANTITIES, Quantities
 
 DOCUMENTED_ORDER = "RDK"
-
-
-def long_axes(shape: Iterable[int]) -> list[int]:
-    """A shape without its axes of length 1."""
-    return [size for size in shape if size != 1]
 
 
 class AxisOrder(NamedTuple):
@@ -298,18 +292,4 @@ def arrange_arrays(arrays: Quantities, stated: str | None) -> Arrangement:
         *numbered(*sizes.values()),
         reading=None if own_type else reading,
         assumptions=() if known or stated else list(_assumptions(arrays, order, rivals, axes)),
-    )
-
-
-def arrange_as_list(arrays: Quantities, keep_shape: bool) -> Arrangement | None:
-    """The links of arrays that are scalars or have an entry for each link. None for any others."""
-    values = arrays.values
-    shapes = [array.shape for array in values.values() if array.size > 1] or [values["h_d"].shape]
-    count = math.prod(shapes[0])
-    alike = len(set(shapes)) == 1 or all(long_axes(shape) == [count] for shape in shapes)
-    if not alike or values["h_d"].size != count:
-        return None
-    whole = shapes[0] if keep_shape else (count,)
-    return Arrangement(
-        {q: a.reshape(whole if a.size > 1 else [1] * len(whole)) for q, a in values.items()}
     )

@@ -8,22 +8,16 @@ from numpy.typing import NDArray
 
 from mutsic_jax.errors import InputError, SettingError
 from mutsic_jax.problem.axes import NODE_AXES, Axes, Reading, axis_names, order_of
-from mutsic_jax.problem.units import RATIO
 from mutsic_jax.reading.formats.contents import Arrays, Column, Table
 from mutsic_jax.reading.schema.arrangement import Arrangement, check_size, numbered
+from mutsic_jax.reading.schema.nodes import Roles
 from mutsic_jax.reading.schema.quantities import (
-    GAINS,
-    LINK_NUMBERS,
     NODE_GAIN,
     Quantities,
     convert,
     quantity_columns,
     required_gains,
-    settled_quantities,
 )
-from mutsic_jax.reading.schema.recogniser import Recogniser
-from mutsic_jax.reading.schema.renaming import Rename
-from mutsic_jax.reading.schema.roles import Roles
 from mutsic_jax.settings.radio import RadioSettings
 
 # Who sends and who receives, for each gain.
@@ -35,13 +29,6 @@ _ENDS = {
     "h_d2_u": ("cu", "d2"),
     "h_b_u": ("cu", "bs"),
 }
-
-
-def matrix_names(settings: RadioSettings, rename: Rename) -> Recogniser:
-    """The recogniser of a matrix, and of the scalars that may stand beside it."""
-    scalars = {quantity: units for quantity, units in LINK_NUMBERS.items() if quantity not in GAINS}
-    vocabulary = {NODE_GAIN: tuple(RATIO.convert), **scalars}
-    return Recogniser(vocabulary, [NODE_GAIN], rename, settled=settled_quantities(settings))
 
 
 def _lengths(matrix: Column, roles: Roles, order: str) -> dict[str, int]:

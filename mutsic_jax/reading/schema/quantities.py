@@ -7,7 +7,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from mutsic_jax.problem.fields import LinkField, between
-from mutsic_jax.problem.link import LINK_FIELDS, RETURN_GAINS
+from mutsic_jax.problem.link import LINK_FIELDS, RETURN_GAINS, Gains
 from mutsic_jax.problem.units import DBM_PER_HERTZ, DECIBELS, RATIO
 from mutsic_jax.reading.formats.contents import Arrays, Column, Table, warn
 from mutsic_jax.reading.schema.recogniser import CELL_LABELS, Recogniser, Vocabulary
@@ -27,11 +27,11 @@ QUANTITIES: dict[str, LinkField] = {
 }
 # Marks a file of `draw`. Its gains pass 1 now and then, at a metre or two, with no unit mistake.
 DRAWN_MARK = "drawn_seed"
-LINK_NUMBERS: Vocabulary = {
+_LINK_NUMBERS: Vocabulary = {
     **{name: tuple(field.unit.convert) for name, field in QUANTITIES.items() if name != NODE_GAIN},
     DRAWN_MARK: ("",),
 }
-GAINS = tuple(field.stem(name) for name, field in LINK_FIELDS.items() if field.flag is None)
+GAINS = Gains._fields
 _STEMS = {name: field.stem(name) for name, field in LINK_FIELDS.items()}
 _MAX_LIKELY_ETA = 1e-3  # antenna isolation alone gives about this
 
@@ -49,7 +49,7 @@ def required_gains(settings: RadioSettings) -> list[str]:
     return [name for name in GAINS if settings.traffic == "two_way" or name not in RETURN_GAINS]
 
 
-def settled_quantities(settings: RadioSettings) -> set[str]:
+def _settled_quantities(settings: RadioSettings) -> set[str]:
     """The quantities for which the user gave a setting."""
     given = settings.model_fields_set
     settled = {q for q, field in QUANTITIES.items() if field.flag and field.flag.name in given}
@@ -60,13 +60,20 @@ def settled_quantities(settings: RadioSettings) -> set[str]:
 def gain_names(settings: RadioSettings, rename: Rename, table: bool, cell: bool) -> Recogniser:
     """The recogniser of arrays or of a `table`, which needs labels if it is to be a `cell`."""
     return Recogniser(
-        {**LINK_NUMBERS, **CELL_LABELS} if table and cell else LINK_NUMBERS,
+        {**_LINK_NUMBERS, **CELL_LABELS} if table and cell else _LINK_NUMBERS,
         required_gains(settings) + ["pair", "cu"] * (table and cell),
         rename,
         empty={q: field.neutral for q, field in QUANTITIES.items() if not np.isnan(field.neutral)},
-        settled=settled_quantities(settings),
+        settled=_settled_quantities(settings),
         advice="" if table else " One node x node matrix needs --nodes.",
     )
+
+
+def matrix_names(settings: RadioSettings, rename: Rename) -> Recogniser:
+    """The recogniser of a matrix, and of the scalars that may stand beside it."""
+    scalars = {q: units for q, units in _LINK_NUMBERS.items() if q not in GAINS}
+    vocabulary = {NODE_GAIN: tuple(RATIO.convert), **scalars}
+    return Recogniser(vocabulary, [NODE_GAIN], rename, settled=_settled_quantities(settings))
 
 
 def quantity_columns(contents: Arrays | Table, settings: RadioSettings) -> dict[str, Column]:

@@ -1,15 +1,15 @@
-"""Turns nodes' coordinates, in metres or in latitude and longitude, into metres from the BS."""
+"""Interprets a table of nodes: which node each row is, and where it stands relative to the BS."""
 
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
 
 from mutsic_jax.errors import InputError
-from mutsic_jax.reading.formats.contents import Table
+from mutsic_jax.reading.formats.contents import TEXT, Table
 from mutsic_jax.reading.schema.recogniser import Vocabulary
-from mutsic_jax.reading.schema.roles import ROLE_LABELS
 
+ROLE_LABELS: Vocabulary = {"role": (TEXT,), "id": (TEXT,)}
 POSITION_NAMES: Vocabulary = {
     **ROLE_LABELS,
     "x": ("_m",),
@@ -17,8 +17,44 @@ POSITION_NAMES: Vocabulary = {
     "latitude": ("", "_deg"),
     "longitude": ("", "_deg"),
 }
+_ROLES = ("bs", "cu", "d1", "d2")
 _WGS84_RADIUS_M = 6_378_137.0
 _WGS84_ECCENTRICITY_SQUARED = 6.69437999014e-3
+
+
+class Roles(NamedTuple):
+    """The labels of the pairs and CUs, and each role's rows along its axis of [D, K, N]."""
+
+    source: str
+    pairs: list[str]
+    cus: list[str]
+    rows: dict[str, NDArray[np.intp]]
+
+
+def roles_of(table: Table) -> Roles:
+    """The nodes of a table, which must have one BS and both devices of each pair."""
+    rows: dict[str, dict[str, int]] = {role: {} for role in _ROLES}
+    for row in map(int, np.argsort(table.labels["id"].codes, kind="stable")):
+        role, label = table.labels["role"].of(row).lower(), table.labels["id"].of(row)
+        if role not in rows:
+            problem = f"{role!r} is not one of {', '.join(_ROLES)}"
+            raise InputError(f"{table.where(row)}, {table.column_word} role: {problem}")
+        if not label and role != "bs":
+            raise InputError(f"{table.where(row)}, {table.column_word} id: is empty")
+        if rows[role].setdefault(label, row) != row:
+            first = f"{table.line_word} {table.lines[rows[role][label]]}"
+            raise InputError(f"{table.where(row)}: repeats {role} {label} of {first}")
+    if len(rows["bs"]) != 1:
+        raise InputError(f"{table.source}: needs one row with the role bs, not {len(rows['bs'])}")
+    for role, partner in (("d1", "d2"), ("d2", "d1")):
+        for label, row in rows[role].items():
+            if label not in rows[partner]:
+                raise InputError(f"{table.where(row)}: pair {label} has a {role} but no {partner}")
+    along = {
+        role: np.reshape(list(of_role.values()), (1, -1, 1) if role == "cu" else (-1, 1, 1))
+        for role, of_role in rows.items()
+    }
+    return Roles(table.source, list(rows["d1"]), list(rows["cu"]), along)
 
 
 def east_north_m(
