@@ -25,7 +25,7 @@ from mutsic_jax.cell.solutions import Solutions
 from mutsic_jax.errors import SettingError, require_one_of, warn_of_no_effect
 from mutsic_jax.power.policy_scheme import resolve_schemes, use_of
 from mutsic_jax.power.schemes import scheme_named
-from mutsic_jax.problem.axes import Axes
+from mutsic_jax.problem.axes import Axes, Reading
 from mutsic_jax.problem.choices import (
     BASELINE_NAMES,
     PAPER_SCHEMES,
@@ -33,8 +33,9 @@ from mutsic_jax.problem.choices import (
     ExplainedName,
     SchemeName,
 )
+from mutsic_jax.problem.link import Link
 from mutsic_jax.problem.policy import SchemeChoices
-from mutsic_jax.reading.links import Links, Nodes, Source, read_links
+from mutsic_jax.reading.links import Nodes, Source, read_links
 from mutsic_jax.reading.schema.renaming import Naming, Rename
 from mutsic_jax.settings.scenario import Scenario
 from mutsic_jax.settings.study import Schemes
@@ -49,7 +50,7 @@ def _single_links(
     axes: Axes,
     nodes: Nodes,
     keep_shape: bool = False,
-) -> Links:
+) -> tuple[Link, Reading | None]:
     """Reads links that are each solved alone, and warns of the settings that this leaves unused."""
     links = read_links(source, scenario, naming, encoding, axes, nodes, keep_shape)
     naming.check_ignored()

@@ -2,7 +2,7 @@
 
 import os
 from pathlib import Path
-from typing import Any, NamedTuple, TypeAlias
+from typing import Any, TypeAlias
 
 import jax
 import numpy as np
@@ -41,13 +41,6 @@ Source: TypeAlias = str | os.PathLike[str] | NamedArrays | Link | Gains | DrawnC
 Nodes: TypeAlias = str | os.PathLike[str] | None
 
 
-class Links(NamedTuple):
-    """Checked links, and how their axes were read if that mattered."""
-
-    link: Link
-    reading: Reading | None = None
-
-
 def read_cell(
     source: Source,
     settings: RadioSettings,
@@ -74,17 +67,20 @@ def read_links(
     axes: Axes = None,
     nodes: Nodes = None,
     keep_shape: bool = False,
-) -> Links:
-    """Checked links. The package's own types keep their shape, and arrays do if that is asked."""
+) -> tuple[Link, Reading | None]:
+    """Checked links, and how their axes were read if that mattered.
+
+    The package's own types keep their shape. Arrays are flattened, unless `keep_shape` is set.
+    """
     _refuse_unused(source, naming, axes, nodes)
     if isinstance(source, Gains | DrawnCells):
         cell = read_cell(source, settings, None, None)
-        return Links(jax.tree.map(lambda f: as_given(cell, f) if f.ndim else f, cell.link))
+        return jax.tree.map(lambda f: as_given(cell, f) if f.ndim else f, cell.link), None
     if axes is not None or nodes is not None:
         cell = read_cell(source, settings, naming, encoding, axes, nodes)
         return _links_of_cell(cell, keep_shape)
     link, arranged = _read(source, settings, naming, encoding, as_cell=False, keep_shape=keep_shape)
-    return _links_of_cell(arranged.cell(link), keep_shape) if arranged.reading else Links(link)
+    return _links_of_cell(arranged.cell(link), keep_shape) if arranged.reading else (link, None)
 
 
 def _read(
@@ -162,7 +158,7 @@ def _refuse_unused(source: Any, naming: Naming | None, axes: Axes, nodes: Nodes)
             raise SettingError(option, f"{problem}; it is for .npz, .mat and mappings")
 
 
-def _links_of_cell(cell: Cell, keep_shape: bool) -> Links:
+def _links_of_cell(cell: Cell, keep_shape: bool) -> tuple[Link, Reading | None]:
     """A cell's links, listed with the CUs varying fastest, or else over the axes that it had."""
     shape, stored = link_shape(cell.link), cell.reading.axes if cell.reading else ()
     if "sender" in stored:
@@ -175,4 +171,4 @@ def _links_of_cell(cell: Cell, keep_shape: bool) -> Links:
             return np.moveaxis(whole, -1, 0).ravel()
         return np.moveaxis(whole, places, range(len(places))).reshape([shape[at] for at in places])
 
-    return Links(jax.tree.map(arrange, cell.link), cell.reading)
+    return jax.tree.map(arrange, cell.link), cell.reading

@@ -4,7 +4,6 @@ from collections.abc import Mapping
 from typing import Any
 
 import numpy as np
-from numpy.typing import NDArray
 
 from mutsic_jax.errors import InputError
 from mutsic_jax.problem.choices import MAX_SNR_DB
@@ -22,47 +21,49 @@ def checked_link(quantities: Quantities, arranged: Arrangement, settings: RadioS
     check_values(quantities, settings)
     for assumption in arranged.assumptions:
         warn(quantities.source, assumption)
-    names = {quantity: column.name for quantity, column in quantities.columns.items()}
-    link = build_link(quantities.source, arranged.values, settings, names)
+    link = build_link(quantities.source, _given_fields(quantities, arranged, settings), settings)
     _warn_of_overridden(link, quantities, settings)
     return link
 
 
-def build_link(
-    source: str,
-    given: Mapping[str, NDArray[np.float64]],
-    settings: RadioSettings,
-    names: Mapping[str, str] | None = None,
-) -> Link:
-    """A link from valid values that broadcast together, with their `names` in the input."""
+def _given_fields(
+    quantities: Quantities, arranged: Arrangement, settings: RadioSettings
+) -> dict[str, Any]:
+    """The fields of a `Link` that an input gives, some of them by way of other quantities."""
+    source, given = quantities.source, arranged.values
 
-    def refuse_both(one: str | None, other: str) -> None:
+    def refuse_both(one: str, other: str) -> None:
         if one in given and other in given:
-            cure = f", or add --ignore {names[str(one)]}" if names else ""
-            raise InputError(f"{source}: {one} is given twice, also as {other}; keep one{cure}")
+            cure = f"keep one, or add --ignore {quantities.columns[one].name}"
+            raise InputError(f"{source}: {one} is given twice, also as {other}; {cure}")
 
-    fields: dict[str, Any] = dict.fromkeys(RETURN_GAINS) | settings.link_fields()
+    fields: dict[str, Any] = {}
     for name, field in LINK_FIELDS.items():
-        refuse_both(field.shorthand, field.stem(name))
+        refuse_both(field.shorthand or "", field.stem(name))
         values = given.get(field.stem(name), given.get(field.shorthand or ""))
         if values is not None:
             fields[name] = None if np.all(values == field.neutral) else values
     if settings.traffic == "one_way":
-        if fields["rate_d1_min"] is not None and "rate_d1_min" in given:
+        minimum = fields.pop("rate_d1_min", None)
+        if minimum is not None and "rate_d1_min" in given:
             raise InputError(
                 f"{source}: rate_d1_min cannot be met, since d2 does not send in one_way traffic"
             )
-        fields["rate_d1_min"] = None
     refuse_both("noise", "noise_density")
-    density = given.get(
-        "noise_density", None if "noise" in given else settings.noise_density_dbm_hz
-    )
-    if density is not None:
+    density = given.get("noise_density", settings.noise_density_dbm_hz)
+    if density is not None and "noise" not in given:
         figure_db = given.get("noise_figure", settings.noise_figure_db)
+        bandwidth_hz = given.get("bandwidth", settings.bandwidth_hz)
         with np.errstate(over="ignore"):
-            fields["noise"] = noise_from_density_w(density, figure_db, fields["bandwidth"])
+            fields["noise"] = noise_from_density_w(density, figure_db, bandwidth_hz)
     elif "noise_figure" in given:
         raise InputError(f"{source}: noise_figure_db needs noise_density_dbm_hz beside it")
+    return fields
+
+
+def build_link(source: str, given: Mapping[str, Any], settings: RadioSettings) -> Link:
+    """A link from valid fields that broadcast together. The settings fill in the others."""
+    fields: dict[str, Any] = {**dict.fromkeys(RETURN_GAINS), **settings.link_fields(), **given}
     link = with_all_gains(Link(**fields), settings.traffic)
     link = Link._make(value if value is None else np.asarray(value) for value in link)
     _check_snr(source, link)

@@ -4,6 +4,7 @@ import zipfile
 from collections.abc import Iterator
 from contextlib import ExitStack, contextmanager
 from functools import partial
+from itertools import islice
 from pathlib import Path
 from typing import Any
 
@@ -11,7 +12,7 @@ from numpy.lib import format as npy
 
 from mutsic_jax.errors import InputError
 from mutsic_jax.reading.formats import mat_v5
-from mutsic_jax.reading.formats.files import check_file, is_hdf5, is_mat_v5, refuse_foreign
+from mutsic_jax.reading.formats.files import check_format, is_hdf5, is_mat_v5, refusing_damage
 from mutsic_jax.reading.formats.variables import Variable
 
 MAX_VARIABLES = 100_000
@@ -55,14 +56,12 @@ def _mat_variables(path: Path, start: bytes, stack: ExitStack) -> dict[str, Vari
         listed = mat_v5.list_variables(stack.enter_context(path.open("rb")))
     else:
         listed = _list_mat_v4(path)
-    variables = {}
-    for count, (name, variable) in enumerate(listed):
-        if count == MAX_VARIABLES:
-            raise InputError(
-                f"{path}: has more than the limit of {MAX_VARIABLES:,} variables and fields; "
-                "save only those that are needed"
-            )
-        variables[name] = variable  # of two with one name, MATLAB too loads the later
+    variables = dict(islice(listed, MAX_VARIABLES))  # of two with one name, MATLAB keeps the later
+    if next(listed, None):
+        raise InputError(
+            f"{path}: has more than the limit of {MAX_VARIABLES:,} variables and fields; "
+            "save only those that are needed"
+        )
     return variables
 
 
@@ -72,15 +71,9 @@ def open_variables(path: Path) -> Iterator[dict[str, Variable]]:
 
     The fields of a scalar MATLAB struct stand in its place, as `struct.field`.
     """
-    start = check_file(path)
-    refuse_foreign(path, start)
-    try:
-        with ExitStack() as stack:
-            if path.suffix.lower() == ".npz":
-                yield dict(_list_npz(stack.enter_context(zipfile.ZipFile(path))))
-            else:
-                yield _mat_variables(path, start, stack)
-    except (InputError, Warning):
-        raise
-    except Exception as error:  # these libraries have no one error for a damaged file
-        raise InputError(f"{path}: is not a readable {path.suffix} file ({error})") from None
+    start = check_format(path)
+    with refusing_damage(path, f"is not a readable {path.suffix} file"), ExitStack() as stack:
+        if path.suffix.lower() == ".npz":
+            yield dict(_list_npz(stack.enter_context(zipfile.ZipFile(path))))
+        else:
+            yield _mat_variables(path, start, stack)

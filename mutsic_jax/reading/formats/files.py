@@ -3,7 +3,8 @@
 import codecs
 import re
 import zlib
-from contextlib import suppress
+from collections.abc import Iterator
+from contextlib import contextmanager, suppress
 from pathlib import Path
 from typing import Any, TextIO
 
@@ -96,7 +97,7 @@ def _gzip_problem(start: bytes) -> str:
     return "is packed with gzip; unpack it first"
 
 
-def _problem(suffix: str, start: bytes) -> str | None:
+def _format_problem(suffix: str, start: bytes) -> str | None:
     if start.startswith(b"\x1f\x8b"):
         return _gzip_problem(start)
     if is_mat_v5(start) or (start.startswith(b"MATLAB") and is_hdf5(start)):
@@ -127,10 +128,23 @@ def _problem(suffix: str, start: bytes) -> str | None:
     return None
 
 
-def refuse_foreign(path: Path, start: bytes) -> None:
-    """Refuses a format that is not read, or a file whose extension is another format's."""
-    if problem := _problem(path.suffix.lower(), start):
+def check_format(path: Path) -> bytes:
+    """As `check_file`, and also refuses a format that is not read or has the wrong extension."""
+    start = check_file(path)
+    if problem := _format_problem(path.suffix.lower(), start):
         raise InputError(f"{path}: {problem}")
+    return start
+
+
+@contextmanager
+def refusing_damage(path: Path, problem: str) -> Iterator[None]:
+    """Turns whatever a library raises into an `InputError`, as none has one error for damage."""
+    try:
+        yield
+    except (InputError, Warning):
+        raise
+    except Exception as error:
+        raise InputError(f"{path}: {problem} ({error})") from None
 
 
 def refuse_at(path: Path, text: str, position: int, problem: str) -> None:

@@ -2,6 +2,7 @@
 
 import re
 from collections.abc import Iterable, Sequence
+from contextlib import suppress
 
 import numpy as np
 from numpy.typing import NDArray
@@ -18,11 +19,11 @@ _COMPLEX = re.compile(r"\(?[\d.,eE+\-\s]*\d\s*\*?[ijIJ]\)?")
 
 
 class BadNumberError(ValueError):
-    """The entry at `index` is not a number, for the reason that the message gives."""
+    """A table's `entry` is not a number, for the reason that the message gives."""
 
-    def __init__(self, index: int, problem: str) -> None:
+    def __init__(self, entry: str, problem: str) -> None:
         super().__init__(problem)
-        self.index = index
+        self.entry = entry
 
 
 def decimal_mark(columns: Iterable[tuple[str, Sequence[str]]]) -> str | None:
@@ -47,15 +48,17 @@ def _parse(entry: str, unit: str, mark: str | None) -> float:
         separator = grouped[1]
         ambiguous = separator in ".," and len(re.findall("[.,]", text)) == 1
         if ambiguous and separator == "," and mark is None:
-            raise ValueError(f"{entry!r} is ambiguous; write it without a thousands separator")
+            problem = f"{entry!r} is ambiguous; write it without a thousands separator"
+            raise BadNumberError(entry, problem)
         if not (ambiguous and separator == (mark or ".")):
             text = text.replace(separator, "")
     try:
         return float(text.replace(",", "."))
     except ValueError:
+        problem = f"{entry[:40]!r} is not a number" if text else "is empty"
         if _COMPLEX.fullmatch(text):
-            raise ValueError(f"{entry!r} is complex; give the power gain abs(h)^2") from None
-        raise ValueError(f"{entry[:40]!r} is not a number" if text else "is empty") from None
+            problem = f"{entry!r} is complex; give the power gain abs(h)^2"
+        raise BadNumberError(entry, problem) from None
 
 
 def parse_numbers(entries: Sequence[str], unit: str, mark: str | None) -> NDArray[np.float64]:
@@ -65,16 +68,8 @@ def parse_numbers(entries: Sequence[str], unit: str, mark: str | None) -> NDArra
         BadNumberError: At the first entry that is not a number or could be two.
     """
     if unit not in _LARGE_UNITS or mark != ",":
-        try:
-            plain = [entry.replace(",", ".") for entry in entries] if mark == "," else entries
+        plain = [entry.replace(",", ".") for entry in entries] if mark == "," else entries
+        with suppress(ValueError):
             return np.fromiter(map(float, plain), np.float64, len(entries))
-        except ValueError:
-            pass
-    values: dict[str, float] = {}
-    for index, entry in enumerate(entries):
-        if entry not in values:
-            try:
-                values[entry] = _parse(entry, unit, mark)
-            except ValueError as error:
-                raise BadNumberError(index, str(error)) from None
+    values = {entry: _parse(entry, unit, mark) for entry in dict.fromkeys(entries)}
     return np.fromiter(map(values.__getitem__, entries), np.float64, len(entries))

@@ -54,8 +54,7 @@ def _split(lines: Iterable[str], delimiter: str) -> Iterator[list[str]]:
 
 def open_rows(path: Path, count: CountKnown, encoding: str | None) -> AbstractContextManager[Rows]:
     """Opens a table's rows from the header on. Whatever stands above the header is skipped."""
-    start = files.check_file(path)
-    files.refuse_foreign(path, start)
+    start = files.check_format(path)
     if start.startswith(files.ZIP):
         return _workbook(path, count)
     return _text(path, count, encoding or files.detect_encoding(path, start))
@@ -93,16 +92,12 @@ def _text(path: Path, count: CountKnown, encoding: str | None) -> Iterator[Rows]
 
 
 def _sheet_rows(path: Path, sheet: Any) -> Iterator[list[str]]:
-    try:
+    with files.refusing_damage(path, "is a damaged workbook"):
         sheet.reset_dimensions()  # the size that a sheet declares may be wrong
         for number, row in enumerate(sheet.iter_rows(values_only=True), start=1):
             if number > _MAX_SHEET_ROWS:
                 raise InputError(f"{path}: has more than a sheet's {_MAX_SHEET_ROWS:,} rows")
             yield ["" if entry is None else str(entry) for entry in row]
-    except InputError:
-        raise
-    except Exception as error:  # openpyxl has no one error for a damaged file
-        raise InputError(f"{path}: is a damaged workbook ({error})") from None
 
 
 @contextmanager
@@ -111,16 +106,12 @@ def _workbook(path: Path, count: CountKnown) -> Iterator[Rows]:
 
     with path.open("rb") as file, warnings.catch_warnings():
         warnings.filterwarnings("ignore", module="openpyxl")  # about styles, which do not matter
-        try:
+        with files.refusing_damage(path, "is not a readable .xlsx workbook"):
             unpacked = sum(member.file_size for member in zipfile.ZipFile(file).infolist())
-            small = unpacked <= MAX_WORKBOOK_BYTES
-            book = openpyxl.load_workbook(file, read_only=True, data_only=True) if small else None
-        except Exception as error:
-            raise InputError(f"{path}: is not a readable .xlsx workbook ({error})") from None
-        if book is None:
-            raise InputError(
-                f"{path}: unpacks to more than the limit of {MAX_WORKBOOK_BYTES:,} bytes"
-            )
+            if unpacked > MAX_WORKBOOK_BYTES:
+                problem = f"unpacks to more than the limit of {MAX_WORKBOOK_BYTES:,} bytes"
+                raise InputError(f"{path}: {problem}")
+            book = openpyxl.load_workbook(file, read_only=True, data_only=True)
         with closing(book):
             found = {s: _find_header(_sheet_rows(path, s), count) for s in book.worksheets}
             best = max((rank for rank, _ in found.values()), default=(0, 0))

@@ -93,10 +93,11 @@ def _parsed_blocks(
             try:
                 numbers[quantity] = parse_numbers(column, name.unit, mark)
             except BadNumberError as error:
-                is_summary = summary_word(entries[error.index]) is not None
+                row = column.index(error.entry)
+                is_summary = summary_word(entries[row]) is not None
                 raise InputError(
-                    f"{path}, line {lines[error.index]} (row {count + error.index}), column "
-                    f"{name.written}: {error}{'; if this is a summary row, delete it' * is_summary}"
+                    f"{path}, line {lines[row]} (row {count + row}), column {name.written}: "
+                    f"{error}{'; if this is a summary row, delete it' * is_summary}"
                 ) from None
         each = np.arange(len(block))
         labels = {q: Labels(columns[n.position], each) for q, n in names.items() if n.unit == TEXT}

@@ -144,7 +144,10 @@ def _alike(arrays: Quantities, one: AxisOrder, other: AxisOrder) -> bool:
     )
 
 
-def _misfit_error(arrays: Quantities, orders: list[AxisOrder]) -> InputError:
+def _fitting_of(arrays: Quantities, orders: list[AxisOrder]) -> list[AxisOrder]:
+    """Those of the orders that fit the shapes. If none does, the refusal names any that would."""
+    if fit := [order for order in orders if not order.misfit(arrays.values)]:
+        return fit
     quantity, cure = _cross_gain(arrays), "if the axes have another order, state it with --axes"
     shape, usual = arrays.values[quantity].shape, ("h_d", "h_b_u")
     if fitting := _fitting(arrays):
@@ -163,16 +166,10 @@ def _misfit_error(arrays: Quantities, orders: list[AxisOrder]) -> InputError:
         expected = f"{allowed} is expected, going by {arrays.columns[_cross_gain(arrays)].name}"
         if quantity not in GAINS:
             cure += f"; if it is something else, add --ignore {arrays.columns[quantity].name}"
-    return InputError(
+    raise InputError(
         f"{arrays.columns[quantity].where(None)}: has shape {list(arrays.values[quantity].shape)}, "
         f"but {expected}; {cure}"
     )
-
-
-def _fitting_of(arrays: Quantities, orders: list[AxisOrder]) -> list[AxisOrder]:
-    if fitting := [order for order in orders if not order.misfit(arrays.values)]:
-        return fitting
-    raise _misfit_error(arrays, orders)
 
 
 def _stated_order(arrays: Quantities, letters: str) -> AxisOrder:
