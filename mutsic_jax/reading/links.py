@@ -92,7 +92,7 @@ def _read(
     order: str | None = None,
     keep_shape: bool = False,
 ) -> tuple[Link, Arrangement]:
-    """Takes gains through the three steps."""
+    """A source's checked link and its arrangement, as a cell or else as separate links."""
     # Formats
     names = gain_names(settings, naming, is_table(source), as_cell)
     contents = read_source(source, names, encoding)
@@ -138,7 +138,7 @@ def _cell_of_matrix(
 
 
 def _cell_of_drawn(cells: DrawnCells, settings: RadioSettings) -> Cell:
-    """The package made these gains, so they need only to be completed from the settings."""
+    """The cell of a result of `draw`, whose gains need no checks. The settings complete it."""
     gains = {name: np.moveaxis(gain, 0, -1) for name, gain in with_both_axes(cells.gains).items()}
     link = build_link("the cells", gains, settings)
     cell = Cell(link, *numbered(*link.h_d1_u.shape))

@@ -1,4 +1,4 @@
-"""Reads a study from TOML. `Study` is its own schema, and makes its own checks."""
+"""Reads a study's TOML file, once its text is known to be within the parser's limits."""
 
 import re
 import tomllib

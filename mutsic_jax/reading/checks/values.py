@@ -1,7 +1,7 @@
 """Refuses values that a quantity cannot have, and warns of those that suggest a unit mistake.
 
-Such a mistake moves a whole column, so each is judged by its median. A file is told which name to
-use. A `Link`'s names and units are fixed, so it is told how to convert.
+Such a mistake moves a whole column, so a column is judged by its median. For a file, the message
+gives the name to use. A `Link`'s names and units are fixed, so there it gives the conversion.
 """
 
 import math

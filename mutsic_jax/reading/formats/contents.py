@@ -49,7 +49,7 @@ class Column(NamedTuple):
     Attributes:
         name: As the input spells it.
         unit: The name's unit suffix, or None for a field of a `Link`, whose unit is fixed.
-        where: Words that name the input and the column, and the entry at a flat index if given.
+        where: Names the entry at a flat index for a message, or the whole column for None.
     """
 
     values: NDArray[np.float64]
@@ -86,8 +86,8 @@ class Table(NamedTuple):
     """Columns of numbers and of labels, by quantity, all with the same rows.
 
     Attributes:
-        source, where: Words that name the input, and one of its rows.
-        lines: The number under which the user finds each row.
+        source, where: For messages: the input's name, and a function that names a row.
+        lines: Each row's line number in the input.
         line_word, column_word: What the format calls a line and a column.
     """
 

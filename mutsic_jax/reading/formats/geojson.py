@@ -94,6 +94,7 @@ def _label(where: str, feature: Any, key: str) -> str:
 
 def read_points(path: Path, make_selector: Callable[[], Selector], encoding: str | None) -> Table:
     """Each point's `longitude` and `latitude`, with the selected properties as its labels."""
+    # The selector is made late, so that a fault of the file is named before one of `rename`.
     collection = _parse(path, encoding)
     features = _member(collection, "features")
     if not isinstance(features, list) or not features:

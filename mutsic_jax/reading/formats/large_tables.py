@@ -39,7 +39,7 @@ class NotPlainError(Exception):
 
 
 def has_more_lines(path: Path, encoding: str, skipped: int, most: int) -> bool:
-    """Whether more than `most` lines are filled, after the first `skipped`. None is parsed."""
+    """Whether more than `most` lines have contents, after the first `skipped`."""
     count = 0
     with path.open(encoding=encoding, errors="replace") as file:
         deque(itertools.islice(file, skipped), maxlen=0)

@@ -26,7 +26,7 @@ class NamedArrays(Protocol):
 
 
 def is_table(source: Any) -> bool:
-    """Whether a source is the path of a file, and not of an array file."""
+    """Whether a source is a path to read as a table, which is any but an .npz or .mat file."""
     is_path = isinstance(source, str | os.PathLike)
     return is_path and Path(source).suffix.lower() not in (".npz", ".mat")
 
@@ -52,4 +52,5 @@ def read_source(
             "expected a path, a mapping of arrays, a Link, Gains or drawn cells, "
             f"not {type(source).__name__}"
         )
-    return read_variables(name, {str(key): in_memory(source[key]) for key in source}, selector)
+    variables = {str(key): in_memory(values) for key, values in dict(source).items()}
+    return read_variables(name, variables, selector)

@@ -49,7 +49,7 @@ def _too_many_rows(path: Path) -> InputError:
 
 
 def _refuse_too_long(path: Path, rows: Rows, columns: int) -> Rows:
-    """Counts a text's lines, which is far quicker than parsing them, and returns the rows."""
+    """Refuses a text with too many lines before any is parsed. Returns the rows, still unread."""
     if rows.encoding is None or path.stat().st_size <= MAX_ROWS * columns:
         return rows
     first = list(itertools.islice(rows.body, 1))

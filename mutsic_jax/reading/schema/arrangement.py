@@ -101,7 +101,7 @@ def arrange_rows(table: Table, quantities: Quantities) -> Arrangement:
 
 
 def arrange_as_list(arrays: Quantities, keep_shape: bool) -> Arrangement | None:
-    """The links of arrays that are scalars or have an entry for each link. None for any others."""
+    """Arrays as separate links, or None unless each is a scalar or has an entry for each link."""
     values = arrays.values
     shapes = [array.shape for array in values.values() if array.size > 1] or [values["h_d"].shape]
     count = math.prod(shapes[0])
@@ -134,7 +134,7 @@ def _common_shape(link: Quantities) -> tuple[int, ...]:
 
 
 def broadcast_links(link: Quantities) -> Arrangement:
-    """A `Link`'s fields as they are, noting a vector that `allocate` would read otherwise."""
+    """A `Link` as separate links. It notes a vector that `allocate` would lay on another axis."""
     values, shape = link.values, _common_shape(link)
     vectors = [q for q in _pair_vectors(link) if np.any(values[q] != values[q][0])]
     if not (vectors and len(shape) > 1 and shape[-2] == shape[-1]):

@@ -270,7 +270,7 @@ def arrange_arrays(arrays: Quantities, stated: str | None) -> Arrangement:
     drawn, own_type = DRAWN_MARK in arrays.columns, arrays.columns["h_d"].unit is None
     known = (own_type or drawn) and stated in (None, DOCUMENTED_ORDER)
     if known:  # what is drawn is a batch, even if MATLAB has dropped the axis of its one CU
-        order = _fitting_of(arrays, _unstated_orders(arrays, DOCUMENTED_ORDER))[-drawn]
+        order = _fitting_of(arrays, _unstated_orders(arrays, DOCUMENTED_ORDER))[-1 if drawn else 0]
     elif stated is not None:
         order = _stated_order(arrays, stated)
     else:

@@ -66,9 +66,9 @@ def _entries(lengths: Mapping[str, int], roles: Roles, sender: str, receiver: st
 def arrange_matrix(
     contents: Arrays | Table, roles: Roles, axes: Axes, settings: RadioSettings
 ) -> tuple[Quantities, Arrangement, list[NDArray[Any]]]:
-    """Only the entries that the model needs, so that the diagonal may hold anything.
+    """A cell's gains from a matrix. Unused entries, such as the diagonal, may hold anything.
 
-    Also returns the flat indices [there and back, path] of each gain that should be reciprocal.
+    The list has, for each gain that should be reciprocal, its flat indices over [direction, path].
     """
     columns = quantity_columns(contents, settings)
     matrix = columns[NODE_GAIN]

@@ -15,7 +15,7 @@ from mutsic_jax.reading.schema.renaming import Rename, last_part, squash
 from mutsic_jax.settings.radio import NOISE_SETTINGS, RadioSettings
 
 NODE_GAIN = "gain"  # a matrix of every node to every other
-# By name, without the suffix of a unit.
+# Every quantity that an input may give, by its name without a unit suffix.
 QUANTITIES: dict[str, LinkField] = {
     **{field.stem(name): field for name, field in LINK_FIELDS.items()},
     **{field.shorthand: field for field in LINK_FIELDS.values() if field.shorthand},
@@ -58,7 +58,7 @@ def _settled_quantities(settings: RadioSettings) -> set[str]:
 
 
 def gain_names(settings: RadioSettings, rename: Rename, table: bool, cell: bool) -> Recogniser:
-    """The recogniser of arrays or of a `table`, which needs labels if it is to be a `cell`."""
+    """The recogniser of gains and radio values. A `table` read as a `cell` needs labels too."""
     return Recogniser(
         {**_LINK_NUMBERS, **CELL_LABELS} if table and cell else _LINK_NUMBERS,
         required_gains(settings) + ["pair", "cu"] * (table and cell),

@@ -104,7 +104,7 @@ class Recogniser:
                 del found[quantity]
                 cure = f"if it is meant, add {self.flag} {name.written}={quantity}"
                 warn(source, f"{name.written} could be anything, and was ignored; {cure}")
-            elif apart and quantity not in self.settled:  # else the checks say so
+            elif apart and quantity not in self.settled:  # if settled, the checks warn
                 cure = f"if it is not meant, add --ignore {_struct(name.written)}"
                 warn(source, f"{name.written} was used, though its struct holds no gain; {cure}")
         for written, own in unknown.items():

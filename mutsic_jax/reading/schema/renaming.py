@@ -43,7 +43,7 @@ class Naming(dict[str, Any]):
         return other
 
     def split(self, ours: Iterable[str]) -> tuple["Naming", "Naming"]:
-        """The namings of two inputs, of which the first has these of the package's names."""
+        """Two namings: one with the renames whose target is among `ours`, and one with the rest."""
         first = {theirs: to for theirs, to in self.items() if set(ours) & set(map(squash, to))}
         rest = {theirs: to for theirs, to in self.items() if theirs not in first}
         return self.with_rename(first), self.with_rename(rest)

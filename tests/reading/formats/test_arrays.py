@@ -7,6 +7,7 @@ import pytest
 from scipy.io import loadmat, savemat
 
 from mutsic_jax import InputError, InputWarning, Link, allocate, solve
+from tests.reading.cells import read
 from tests.samples import DATA, SCHEMES, column, each, expected_totals, link_of, read_rows, totals
 
 ROWS = read_rows(DATA / "cell.csv")
@@ -182,3 +183,10 @@ def test_allocate_writes_the_same_numbers_in_every_format(mutsic, tmp_path):
     ):
         np.testing.assert_array_equal(stored["rate_bps"], rates)
         assert [stored["cus"][i] if i >= 0 else "" for i in stored["cu_index"].flat] == cus
+
+
+def test_an_object_with_only_keys_and_indexing_is_read_as_a_mapping():
+    class Store:
+        keys, __getitem__ = arrays().keys, arrays().__getitem__
+
+    np.testing.assert_equal(read(Store()).link, read(arrays()).link)
