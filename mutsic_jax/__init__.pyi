@@ -15,7 +15,7 @@ from .api.links import explain as explain, sensitivities as sensitivities, solve
 from .api.simulation import simulate as simulate
 from .api.sweeps import sweep as sweep
 from .cell.pairing import CellAllocation as CellAllocation, Pairing as Pairing
-from .cell.solution import Solution as Solution
+from .engine.allocations import Solution as Solution
 from .cell.solutions import Solutions as Solutions
 from .channel.drawn import DrawnCells as DrawnCells, Positions as Positions
 from .channel.layout import Layout as Layout, Position as Position

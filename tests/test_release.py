@@ -1,9 +1,11 @@
 """Whatever a release offered is still offered: names, argument order, flags, fields and values."""
 
 import json
+import pickle
 
 import pytest
 
+import mutsic_jax
 from tests.release import PARTS
 from tests.samples import DATA
 
@@ -65,3 +67,7 @@ def test_every_release_is_kept(part):
 def test_a_break_is_noticed(now, then, where):
     with pytest.raises(AssertionError):
         assert_keeps(now, then, where)
+
+
+def test_a_solution_that_was_pickled_under_its_first_module_loads():
+    assert pickle.loads(b"cmutsic_jax.cell.solution\nSolution\n.") is mutsic_jax.Solution

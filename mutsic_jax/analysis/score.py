@@ -10,7 +10,7 @@ from mutsic_jax.cell.display import reading_lines, statistics_tables
 from mutsic_jax.cell.given import Cell, allocate_cell, as_given, pairing_of
 from mutsic_jax.cell.pairing import CellAllocation
 from mutsic_jax.common.display import ShownAsTables, TextTable
-from mutsic_jax.engine.allocations import rate_powers
+from mutsic_jax.engine.allocations import only_served, rate_powers
 from mutsic_jax.engine.outcome import chosen_links
 from mutsic_jax.matching.munkres import UNSERVED
 from mutsic_jax.power.evaluation import TOLERANCE, Powers
@@ -133,7 +133,8 @@ def score_answers(
     rated, violations = rate_powers(links, answers.powers, (duplex, sic), scenario.link_rules)
     infeasible = matched & (rated.allocation.mode == Mode.INFEASIBLE)
     served = matched & (rated.allocation.rate > 0)
-    own = pairing_of(cell, np.where(served, answers.cu, UNSERVED), rated.only(served), scenario)
+    cu = np.where(served, answers.cu, UNSERVED)
+    own = pairing_of(cell, cu, only_served(rated, served), scenario)
     own = replace(own, optimum=best_pairing)
     statistics = own.statistics()
     return Score(

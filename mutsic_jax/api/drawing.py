@@ -9,7 +9,7 @@ from mutsic_jax.api.no_effect import warn_of_other_models_settings
 from mutsic_jax.channel.drawn import DrawnCells
 from mutsic_jax.channel.sampler import Sampler, prepared_sampler
 from mutsic_jax.common.atomic import check_output
-from mutsic_jax.engine.sizes import default_chunk_size
+from mutsic_jax.engine.sizes import LINKS_PER_WRITE, default_chunk_size
 from mutsic_jax.errors import SettingError
 from mutsic_jax.monte_carlo.drawing import draw_cells
 from mutsic_jax.monte_carlo.run import Progress
@@ -19,8 +19,6 @@ from mutsic_jax.settings.study import Drawing, Schemes, Study
 from mutsic_jax.settings.unit_mistakes import warn_of_unit_mistakes
 from mutsic_jax.writing.cells import CELL_SUFFIXES, Block, write_cells
 from mutsic_jax.xla.devices import local_hardware
-
-_LINKS_PER_BLOCK = 2_000_000
 
 
 def draw(
@@ -54,14 +52,7 @@ def draw(
     warn_of_unit_mistakes(study.scenario)
     sampler = prepared_sampler(sampler, study)
     warn_of_other_models_settings(study)
-    return draw_cells(
-        study.scenario,
-        asked.realizations,
-        asked.seed,
-        asked.start,
-        asked.precision,
-        sampler,
-    )
+    return draw_cells(study.scenario, asked, sampler)
 
 
 def draw_to_file(
@@ -79,7 +70,7 @@ def draw_to_file(
     if schemes:
         Schemes(schemes=schemes).check_cancellers(scenario.cancellers)
     chunk = default_chunk_size(scenario.pairs, scenario.cus, asked.realizations, local_hardware())
-    size = chunk * max(1, _LINKS_PER_BLOCK // (chunk * scenario.pairs * scenario.cus))
+    size = chunk * max(1, LINKS_PER_WRITE // (chunk * scenario.pairs * scenario.cus))
 
     def blocks() -> Iterator[Block]:
         for done in range(0, asked.realizations, size):

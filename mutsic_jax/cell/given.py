@@ -13,7 +13,7 @@ from mutsic_jax.cell.pairing import CellAllocation, Pairing
 from mutsic_jax.channel.draws import Shape, chunk_priorities
 from mutsic_jax.channel.layout import Layout
 from mutsic_jax.engine import sizes
-from mutsic_jax.engine.allocations import Rated, tables_by_solving
+from mutsic_jax.engine.allocations import Solution, tables_by_solving
 from mutsic_jax.engine.driver import Batch, Driver
 from mutsic_jax.engine.outcome import chosen_links
 from mutsic_jax.engine.sharing import Family, Step, plan_steps, with_references
@@ -67,15 +67,15 @@ def as_given(cell: Cell, values: Annotated[NDArray[Any], "... N"]) -> Annotated[
 
 
 def pairing_of(
-    cell: Cell, cu: Annotated[NDArray[np.int32], "D N"], rated: Rated, scenario: Scenario
+    cell: Cell, cu: Annotated[NDArray[np.int32], "D N"], solution: Solution, scenario: Scenario
 ) -> Pairing:
     """A matching with its links, rates and powers, with the axes that the user gave."""
     listed = np.broadcast_to(True if cell.listed is None else cell.listed, link_shape(cell.link))
-    cu, link, rated, present = jax.tree.map(
+    cu, link, solution, present = jax.tree.map(
         lambda values: as_given(cell, np.broadcast_to(values, cu.shape)),
-        (cu, chosen_links(cell.link, cu), rated, listed.any(axis=1)),
+        (cu, chosen_links(cell.link, cu), solution, listed.any(axis=1)),
     )
-    allocation, headroom_db = rated
+    allocation, headroom_db = solution
     return Pairing(cu, link, allocation, headroom_db, present, scenario, links=listed.sum((0, 1)))
 
 
@@ -105,9 +105,9 @@ def allocate_cell(
             driver.table(replace(step, weight=D2D_RATE)).weight_bps if is_kept else None,
         )
 
-    def pairing(cu: Any, rated: Rated, infeasible: Any, rates_bps: Any) -> Pairing:
+    def pairing(cu: Any, solution: Solution, infeasible: Any, rates_bps: Any) -> Pairing:
         table_bps = None if rates_bps is None else as_given(cell, rates_bps)
-        own = pairing_of(cell, cu, rated, scenario)
+        own = pairing_of(cell, cu, solution, scenario)
         return replace(own, illegal_links=infeasible, rate_table_bps=table_bps)
 
     def allocate_family(family: Family) -> dict[Step, Pairing]:

@@ -1,29 +1,16 @@
 """One scheme's answer for links that the user gives."""
 
-from typing import Annotated, Any, NamedTuple
+from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
 
-from mutsic_jax.engine.allocations import solve
+from mutsic_jax.engine.allocations import Solution, solve
 from mutsic_jax.engine.outcome import Links
 from mutsic_jax.power.scheme import Scheme
 from mutsic_jax.problem.allocation import REPORTED_AS, Allocation
 from mutsic_jax.problem.choices import LinkRules
 from mutsic_jax.problem.link import Link
-
-
-class Solution(NamedTuple):
-    """One scheme's answer for some links.
-
-    Attributes:
-        allocation: Rates, powers and modes.
-        sic_headroom_db: The SINR of the worst cancellation step over the SINR that it needs.
-            Negative means that the message could not be decoded. NaN where SIC is not used.
-    """
-
-    allocation: Allocation[NDArray[Any]]
-    sic_headroom_db: Annotated[NDArray[np.float64], "*links"]
 
 
 def link_numbers(allocation: Allocation, headroom_db: NDArray[Any]) -> dict[str, NDArray[Any]]:
@@ -35,4 +22,4 @@ def link_numbers(allocation: Allocation, headroom_db: NDArray[Any]) -> dict[str,
 
 def solve_links(link: Link, scheme: Scheme, rules: LinkRules) -> Solution:
     """A scheme's answer for every link, computed in float64."""
-    return Solution(*solve(Links(link), scheme, rules)[0])
+    return solve(Links(link), scheme, rules)[0]

@@ -23,19 +23,26 @@ from mutsic_jax.problem.link import Link
 from mutsic_jax.xla.devices import computing_on
 from mutsic_jax.xla.programs import Program, program
 
-PerLink = Annotated[NDArray[np.float64], "*links"]
+Floats = Annotated[NDArray[np.float64], "*links"]
 
 
-class Rated(NamedTuple):
-    """The allocation of some links, with its SIC headroom as in `Solution`."""
+class Solution(NamedTuple):
+    """One scheme's answer for some links.
+
+    Attributes:
+        allocation: Rates, powers and modes.
+        sic_headroom_db: The SINR of the worst cancellation step over the SINR that it needs.
+            Negative means that the message could not be decoded. NaN where SIC is not used.
+    """
 
     allocation: Allocation[NDArray[Any]]
-    sic_headroom_db: PerLink
+    sic_headroom_db: Floats
 
-    def only(self, served: NDArray[np.bool_]) -> "Rated":
-        """The same, with all other links idle."""
-        allocation = Allocation(*(values * served for values in self.allocation))
-        return Rated(allocation, np.where(served, self.sic_headroom_db, np.nan))
+
+def only_served(solution: Solution, served: NDArray[np.bool_]) -> Solution:
+    """The solution with all other links idle."""
+    allocation = Allocation(*(values * served for values in solution.allocation))
+    return Solution(allocation, np.where(served, solution.sic_headroom_db, np.nan))
 
 
 def in_float64(elementwise: Program, links: Any, *static: Any, job_links: int = 0) -> Any:
@@ -51,10 +58,10 @@ def in_float64(elementwise: Program, links: Any, *static: Any, job_links: int = 
     return jax.tree.map(lambda values: values.reshape(shape), results)
 
 
-def _rated(allocation: Allocation[NDArray[Any]], headroom_ratio: PerLink) -> Rated:
+def _solution(allocation: Allocation[NDArray[Any]], headroom_ratio: Floats) -> Solution:
     with np.errstate(divide="ignore", invalid="ignore"):
         headroom_db = 10 * np.log10(headroom_ratio)
-    return Rated(allocation, np.where(allocation.uses_sic, headroom_db, np.nan))
+    return Solution(allocation, np.where(allocation.uses_sic, headroom_db, np.nan))
 
 
 @program("scheme", "rules", "weight")
@@ -68,19 +75,19 @@ def _solve(
 
 def solve(
     links: Links, scheme: Scheme, rules: LinkRules, weight: str = D2D_RATE, job_links: int = 0
-) -> tuple[Rated, PerLink]:
+) -> tuple[Solution, Floats]:
     """A scheme's answer for every link, and the link's entry in `Table.weight`."""
     # What the scheme ignores is left out, so that those settings compile nothing anew.
     unset = dict.fromkeys(Link._field_defaults.keys() & scheme.ignores)
     known = links.known._replace(h_d=np.broadcast_to(links.known.h_d, link_shape(links)), **unset)
     static = scheme, rules.without(scheme.ignores), weight
     *answer, weights = in_float64(_solve, Links(known, links.true), *static, job_links=job_links)
-    return _rated(*answer), weights
+    return _solution(*answer), weights
 
 
 def tables_by_solving(
     known: Link, schemes: tuple[Scheme, ...], rules: LinkRules, weight: str
-) -> list[PerLink]:
+) -> list[Floats]:
     """What `fill_tables` gives, from the programs that a small input's chosen links need anyway."""
     return [solve(Links(known), scheme, rules, weight)[1] for scheme in schemes]
 
@@ -97,7 +104,7 @@ def _rate(
 
 def rate_powers(
     true: Link, powers: Powers, model: tuple[Duplex, Sic], rules: LinkRules
-) -> tuple[Rated, dict[str, PerLink]]:
+) -> tuple[Solution, dict[str, Floats]]:
     """What powers that were decided elsewhere achieve, and the constraints that they violate."""
     *answer, violations = in_float64(_rate, (true, powers), model, rules.without(["fallback"]))
-    return _rated(*answer), violations
+    return _solution(*answer), violations

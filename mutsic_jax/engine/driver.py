@@ -9,7 +9,7 @@ from jax import Array
 from numpy.typing import NDArray
 
 from mutsic_jax.engine import sizes
-from mutsic_jax.engine.allocations import Rated, solve
+from mutsic_jax.engine.allocations import Solution, only_served, solve
 from mutsic_jax.engine.blocks import Blocks
 from mutsic_jax.engine.match import Decision, Priorities, match
 from mutsic_jax.engine.outcome import Links, chosen_links, outcome
@@ -115,12 +115,12 @@ class Driver:
         return infeasible[: step.matching.pairs, : step.matching.cus].sum((0, 1), dtype=float)
 
     @redone_in_float64(patched)
-    def pairs(self, step: Step, job_links: int) -> tuple[NDArray[np.int32], Rated]:
+    def pairs(self, step: Step, job_links: int) -> tuple[NDArray[np.int32], Solution]:
         """Stage 3 in full: each pair's CU, rates and powers, in a job of so many chosen links."""
         cu = self.decision(step).cu
         links = chosen_links(self.batch.links(step.parameters), cu)
-        rated, _ = solve(links, step.scheme, step.parameters.rules, step.weight, job_links)
-        return cu, rated.only(cu != UNSERVED)
+        solution, _ = solve(links, step.scheme, step.parameters.rules, step.weight, job_links)
+        return cu, only_served(solution, cu != UNSERVED)
 
     @shared()
     @redone_in_float64(merged_sums)

@@ -57,8 +57,8 @@ def _part(study: Study, driver: Driver, step: Step) -> Part:
     samples = {TOTALS: np.asarray(totals_mbps)} if study.keep_totals else {}
     if study.keep_pairs:
         pairs = step.matching.pairs
-        cu, rated = driver.pairs(step, study.realizations * pairs)
-        samples |= {name: v[:pairs] for name, v in pair_values(cu, rated.allocation).items()}
+        cu, solution = driver.pairs(step, study.realizations * pairs)
+        samples |= {name: v[:pairs] for name, v in pair_values(cu, solution.allocation).items()}
     return Part(np.asarray(terms), samples)
 
 

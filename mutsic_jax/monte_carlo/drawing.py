@@ -9,23 +9,16 @@ from mutsic_jax.channel.drawn import DrawnCells, Positions
 from mutsic_jax.channel.draws import Shape, chunk_gains, chunk_layout, draw_type
 from mutsic_jax.channel.sampler import Sampler
 from mutsic_jax.engine import sizes
-from mutsic_jax.problem.choices import Precision
 from mutsic_jax.problem.link import LINK_FIELDS, Gains
 from mutsic_jax.settings.scenario import Scenario
+from mutsic_jax.settings.study import Drawing
 from mutsic_jax.xla.devices import computing_on, local_hardware
 
 
-def draw_cells(
-    scenario: Scenario,
-    realizations: int,
-    seed: int,
-    start: int,
-    precision: Precision,
-    sampler: Sampler | None,
-) -> DrawnCells:
+def draw_cells(scenario: Scenario, asked: Drawing, sampler: Sampler | None) -> DrawnCells:
     """Draws in the Monte Carlo's own chunks, so that the two share their programs."""
-    lengths, dtype = {"D": scenario.pairs, "K": scenario.cus}, draw_type(precision, [scenario])
-    pairs, cus = scenario.pairs, scenario.cus
+    pairs, cus, realizations = scenario.pairs, scenario.cus, asked.realizations
+    lengths, dtype = {"D": pairs, "K": cus}, draw_type(asked.precision, [scenario])
     size = sizes.default_chunk_size(pairs, cus, realizations, local_hardware(), lean=not sampler)
     shape = Shape(pairs, cus, size)
     is_small = realizations * pairs * cus <= sizes.SMALL_MONTE_CARLO_LINKS
@@ -38,7 +31,7 @@ def draw_cells(
     positions = None if sampler else Positions(empty("D", 2), empty("D", 2), empty("K", 2))
     with computing_on():
         for first in range(0, realizations, shape.realizations):
-            chunk = scenario, seed, start + first, shape, dtype
+            chunk = scenario, asked.seed, asked.start + first, shape, dtype
             parts = list(zip(gains, chunk_gains(*chunk, sampler, tile), strict=True))
             if positions is not None:
                 places = (np.stack(place, axis=2) for place in chunk_layout(*chunk))
@@ -46,4 +39,4 @@ def draw_cells(
             for whole, part in parts:
                 rows = whole[first : first + shape.realizations]
                 rows[:] = np.moveaxis(np.asarray(part), -1, 0)[: len(rows)].reshape(rows.shape)
-    return DrawnCells(gains, positions, scenario, seed, start, precision)
+    return DrawnCells(gains, positions, scenario, asked.seed, asked.start, asked.precision)
