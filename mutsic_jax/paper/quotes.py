@@ -7,9 +7,11 @@ from typing import NamedTuple
 
 import numpy as np
 import xarray as xr
+from pydantic import TypeAdapter
 
 from mutsic_jax.engine.intervals import paired_ratio
 from mutsic_jax.engine.statistics import INTERVALS
+from mutsic_jax.settings.overriding import overridden_study
 from mutsic_jax.settings.study import Study
 
 DISTANCE_FIGURE = "distance_figure_"  # begins the names of its quantities
@@ -73,17 +75,9 @@ def scheme_and_measure(quantity: str) -> tuple[str, str]:
 def read_quotes() -> list[Quote]:
     """Every number that the paper's text quotes."""
     rows = csv.DictReader(files(__package__).joinpath("claims.csv").read_text().splitlines())
+    parse = TypeAdapter(Quote).validate_python
     return [
-        Quote(
-            quantity=row["quantity"],
-            eta_db=float(row["eta_db"]),
-            cu_rate_min_mbps=float(row["cu_rate_min_mbps"]),
-            cus=int(row["cus"]),
-            d_max_m=float(row["d_max_m"]),
-            paper=float(row["paper"]),
-            rounding=0.5 * 10.0 ** -len(row["paper"].partition(".")[2]),
-            reference=float(row["reference"]),
-        )
+        parse(row | {"rounding": 0.5 * 10.0 ** -len(row["paper"].partition(".")[2])})
         for row in rows
     ]
 
@@ -91,6 +85,4 @@ def read_quotes() -> list[Quote]:
 def only_where_quoted(study: Study, quotes: Collection[Quote]) -> Study:
     """The study with each axis cut down to the values at which it is quoted."""
     axes = {name: sorted({getattr(quote, name) for quote in quotes}) for name in study.sweep}
-    keys = dict(study)
-    keys["sweep"] = axes
-    return Study(**keys)
+    return overridden_study(study, fixed={}, varied=axes, together=())
