@@ -3,13 +3,11 @@
 from collections.abc import Sequence
 from contextlib import AbstractContextManager, suppress
 from decimal import Decimal
-from pathlib import Path
 from typing import Annotated, Any
 
 from cyclopts import App, Parameter, Token
 
 import mutsic_jax
-from mutsic_jax.cli.output import print_json, print_line
 from mutsic_jax.errors import SettingError
 from mutsic_jax.problem.choices import SCHEME_NAMES, Precision, SchemeName
 from mutsic_jax.settings.base import Settings
@@ -98,19 +96,3 @@ def values_by_name(flag: str, items: Sequence[str]) -> dict[str, list[str]]:
             raise SettingError(flag, f"expected NAME=VALUE, not {item!r}")
         values.setdefault(name, []).append(value)
     return values
-
-
-def check_optional_output(path: Path | None, suffixes: Sequence[str], *inputs: Path | None) -> None:
-    """Refuses, before any work, an output that cannot be written."""
-    from mutsic_jax.common.atomic import check_output
-
-    if path is not None:
-        check_output(path, suffixes, inputs)
-
-
-def report_written(out: Path, json: bool) -> None:
-    """Says which file was written."""
-    if json:
-        print_json({"out": str(out)})
-    else:
-        print_line("Wrote", out)

@@ -19,11 +19,11 @@ from mutsic_jax.cli.app import (
     Seed,
     Whole,
     app,
-    check_optional_output,
     running_on,
     scenario_of,
     values_by_name,
 )
+from mutsic_jax.common.atomic import check_output
 from mutsic_jax.errors import SettingError
 from mutsic_jax.problem.choices import PAPER_SCHEMES, Duplex, ExplainedName, Sic
 from mutsic_jax.settings.radio import RadioSettings
@@ -85,7 +85,7 @@ def solve(
         links: A CSV, .xlsx, .npz or .mat file of link gains. Flags fill in missing settings.
         out: A CSV file for the results, a row for each link and scheme.
     """
-    check_optional_output(out, [".csv"], links, reading.nodes)
+    check_output(out, [".csv"], links, reading.nodes)
     from mutsic_jax.cli.views import show_solutions
     from mutsic_jax.writing.csv_writer import write_csv
     from mutsic_jax.writing.reports import solution_blocks
@@ -124,8 +124,8 @@ def allocate(
         plot: A .png, .pdf or .svg file for a map of the pairing. Needs --positions.
         keep_tables: Adds the rate of every pair on every CU to --out, or to --json.
     """
-    check_optional_output(out, (".csv", ".npz", ".mat"), cell, positions, reading.nodes)
-    check_optional_output(plot, PICTURES)
+    check_output(out, (".csv", ".npz", ".mat"), cell, positions, reading.nodes)
+    check_output(plot, PICTURES)
     if plot is not None and positions is None:
         raise SettingError("plot", "a map needs --positions")
     if keep_tables and out is None and not json:
@@ -172,7 +172,7 @@ def explain(
         scheme: The scheme whose steps are shown.
         plot: A .png, .pdf or .svg file for a plot of the feasible powers.
     """
-    check_optional_output(plot, PICTURES)
+    check_output(plot, PICTURES)
     from mutsic_jax.cli.views import show_explanation
 
     with running_on(device):

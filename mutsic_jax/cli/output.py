@@ -1,7 +1,5 @@
 """What the commands print: tables for people, JSON for programs, and progress on standard error."""
 
-from __future__ import annotations
-
 import codecs
 import json
 import re
@@ -9,6 +7,7 @@ import sys
 import time
 from collections.abc import Callable, Iterator, Mapping
 from contextlib import contextmanager
+from pathlib import Path
 from typing import Any
 
 from mutsic_jax.common.printable import UNPRINTABLE, printable
@@ -30,15 +29,13 @@ def print_line(text: str, path: object = None) -> None:
 
 
 def print_json(contents: Mapping[str, Any]) -> None:
-    """One JSON object. A number that is not finite becomes null."""
+    """Prints one JSON object. Named tuples become objects, and infinity and NaN become null."""
     import orjson
 
-    fields = {
-        # A file's name need not be Unicode, and JSON must.
-        name: value.encode(errors="backslashreplace").decode() if isinstance(value, str) else value
-        for name, value in {"format_version": JSON_FORMAT_VERSION, **contents}.items()
-    }
-    encoded = orjson.dumps(fields, option=orjson.OPT_SERIALIZE_NUMPY)
+    fields = {"format_version": JSON_FORMAT_VERSION, **contents}
+    if fields.get("out") is not None:  # a file's name need not be Unicode, and JSON must
+        fields["out"] = str(fields["out"]).encode(errors="backslashreplace").decode()
+    encoded = orjson.dumps(fields, lambda named: named._asdict(), orjson.OPT_SERIALIZE_NUMPY)
     if not encoded.isascii() or b"\x7f" in encoded:
         # Escapes read the same whether a program expects UTF-8 or the stream's code page.
         in_utf8 = codecs.lookup(sys.stdout.encoding).name == "utf-8"
@@ -46,6 +43,14 @@ def print_json(contents: Mapping[str, Any]) -> None:
         encoded = escaped.sub(lambda found: json.dumps(found[0])[1:-1], encoded.decode()).encode()
     sys.stdout.flush()
     sys.stdout.buffer.writelines([encoded, b"\n"])
+
+
+def report_written(out: Path, as_json: bool) -> None:
+    """Says which file was written."""
+    if as_json:
+        print_json({"out": out})
+    else:
+        print_line("Wrote", out)
 
 
 @contextmanager

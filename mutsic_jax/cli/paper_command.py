@@ -84,7 +84,7 @@ def _table(claims: Sequence["Claim"]) -> TextTable:
 def _show_claims(claims: Sequence["Claim"], as_json: bool, out: object) -> None:
     """The paper's numbers beside ours."""
     if as_json:
-        print_json({"out": str(out), "claims": [claim.to_dict() for claim in claims]})
+        print_json({"out": out, "claims": [claim.to_dict() for claim in claims]})
         return
     print_tables(_table(claims))
     print(_TERMS)

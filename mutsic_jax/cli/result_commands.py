@@ -4,15 +4,9 @@ from pathlib import Path
 from typing import Any, Literal, cast
 
 import mutsic_jax
-from mutsic_jax.cli.app import (
-    PICTURES,
-    Json,
-    Repeated,
-    app,
-    check_optional_output,
-    report_written,
-    values_by_name,
-)
+from mutsic_jax.cli.app import PICTURES, Json, Repeated, app, values_by_name
+from mutsic_jax.cli.output import report_written
+from mutsic_jax.common.atomic import check_output
 from mutsic_jax.errors import SettingError
 
 
@@ -58,7 +52,7 @@ def plot(
 
     dataset = mutsic_jax.open_result(result)
     out = out or result.with_suffix(".png")
-    check_optional_output(out, PICTURES, result)
+    check_output(out, PICTURES, result)
     # A name may be spelled as its flag is.
     fixed = {name.replace("-", "_"): own[0] for name, own in values_by_name("at", at).items()}
     if len(fixed) < len(at):

@@ -25,13 +25,12 @@ from mutsic_jax.cli.app import (
     Threads,
     Whole,
     app,
-    check_optional_output,
-    report_written,
     running_on,
     scenario_of,
 )
-from mutsic_jax.cli.output import progress_bar
+from mutsic_jax.cli.output import progress_bar, report_written
 from mutsic_jax.cli.study_flags import ScenarioFlags, study_of
+from mutsic_jax.common.atomic import check_output
 from mutsic_jax.errors import InputWarning, SettingError
 from mutsic_jax.problem.choices import EXPORT_SUFFIXES, PAPER_SCHEMES, Precision
 from mutsic_jax.settings.scenario import Scenario
@@ -41,6 +40,7 @@ _DEFAULT = {name: field.default for name, field in Study.model_fields.items()}
 ChunkSize = Annotated[
     Whole | None, Parameter(help="Realizations computed at once. Changes only rounding.")
 ]
+# Help of more than a line stands here, since a docstring's line breaks would be printed.
 Vary = Annotated[
     Sequence[str],
     Parameter(
@@ -81,7 +81,7 @@ def simulate(
     scenario: Annotated[Scenario | None, SETTINGS] = None,
 ) -> None:
     """Run a Monte Carlo simulation of one scenario, by default the paper's."""
-    check_optional_output(out, (".nc", *EXPORT_SUFFIXES))
+    check_output(out, (".nc", *EXPORT_SUFFIXES))
     from mutsic_jax.cli.views import show_simulation
     from mutsic_jax.monte_carlo.simulation import simulation_in
 
@@ -203,10 +203,10 @@ def sweep(
         scheduler: The address of a Dask scheduler to run on.
     """
     for path in export:
-        check_optional_output(path, EXPORT_SUFFIXES, study)
+        check_output(path, EXPORT_SUFFIXES, study)
     if out is not None and out.suffix.lower() in EXPORT_SUFFIXES:
         raise SettingError("out", f"must end in .nc; for {out}, use --export")
-    check_optional_output(out, [".nc"], study)
+    check_output(out, [".nc"], study)
     checked = study_of(
         study,
         scenario,

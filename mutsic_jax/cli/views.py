@@ -6,18 +6,15 @@ from collections.abc import Iterable, Sequence
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
-import numpy as np
-
 from mutsic_jax.analysis.explanation import Candidate, Explanation, for_display
 from mutsic_jax.analysis.score import Score
 from mutsic_jax.cell.display import heading, link_tables, reading_lines
 from mutsic_jax.cell.pairing import CellAllocation
 from mutsic_jax.cell.solutions import Solutions
 from mutsic_jax.cli.output import MAX_PRINTED_ROWS, print_json, print_line
-from mutsic_jax.common.coordinates import followers
+from mutsic_jax.common.coordinates import followers, settings_along, spread
 from mutsic_jax.common.display import TextTable, dbm, number, print_tables
 from mutsic_jax.monte_carlo.simulation import Simulation
-from mutsic_jax.problem.axes import Reading
 from mutsic_jax.writing.reports import pairing_blocks, records, solution_blocks
 
 if TYPE_CHECKING:
@@ -29,23 +26,17 @@ def _if_cut(shown: int, total: int, what: str) -> list[TextTable]:
     return [heading(text)] if shown < total else []
 
 
-def _reading_field(reading: Reading | None) -> dict[str, Any]:
-    return {"reading": reading and reading._asdict()}
-
-
 def show_solutions(solutions: Solutions, as_json: bool, out: object) -> None:
     """Each link's powers and rates, unless they went to a file."""
     count = next(iter(solutions.values())).allocation.rate.size
     if as_json:
-        rows = (
-            {"results": records(solution_blocks(solutions))} if out is None else {"out": str(out)}
-        )
-        print_json({"links": count, **_reading_field(solutions.reading), **rows})
+        rows = {"results": records(solution_blocks(solutions))} if out is None else {"out": out}
+        print_json({"links": count, "reading": solutions.reading, **rows})
         return
     print_tables(*reading_lines(solutions.reading))
     if out is None:
         shown = min(count, MAX_PRINTED_ROWS // len(solutions)) * len(solutions)
-        first = records(iter([next(solution_blocks(solutions))]))[:shown]
+        first = records([next(solution_blocks(solutions))])[:shown]
         print_tables(*_if_cut(shown, count * len(solutions), "rows"), *link_tables(["row"], first))
     else:
         print_line(f"Solved {count:,} links under {len(solutions)} schemes, and wrote", out)
@@ -66,7 +57,7 @@ def show_allocation(result: CellAllocation, as_json: bool) -> None:
             {
                 "absent_links": result.absent_links,
                 "realizations": result.realizations,
-                **_reading_field(result.reading),
+                "reading": result.reading,
                 "schemes": schemes,
             }
         )
@@ -106,7 +97,7 @@ def show_simulation(result: Simulation, as_json: bool, out: Path | None = None) 
                 **settings,
                 "device": result.device,
                 "schemes": {name: of.to_dict() for name, of in result.schemes.items()},
-                **({} if out is None else {"out": str(out)}),
+                **({} if out is None else {"out": out}),
             }
         )
         return
@@ -125,12 +116,12 @@ def show_score(result: Score, as_json: bool) -> None:
         {
             **{name: getattr(result, name) for name in figures},
             "pu_given": result.pu_given,
-            **_reading_field(result.allocation.reading),
+            "reading": result.allocation.reading,
             "schemes": {
                 name: {**pairing.summary(), "totals_mbps": pairing.totals_mbps}
                 for name, pairing in result.allocation.schemes.items()
             },
-            "illegal": [pair._asdict() for pair in result.illegal()],
+            "illegal": result.illegal(),
         }
     )
 
@@ -146,49 +137,39 @@ def _setting_entries(values: Sequence[Any]) -> list[str]:
     return [text.rjust(width) for text in texts]
 
 
+def _as_lists(result: "xr.Dataset", names: Iterable[str]) -> dict[str, list[Any]]:
+    return {name: result[name].to_numpy().tolist() for name in names}
+
+
 def show_sweep(
     result: "xr.Dataset", as_json: bool, out: object, copies: Sequence[Path] = ()
 ) -> None:
     """The throughput at each point, and the files written. `out` is None if there is no .nc."""
-
-    def values_of(names: Iterable[Any]) -> dict[str, list[Any]]:
-        return {str(name): result[name].to_numpy().tolist() for name in names}
-
-    throughput, interval = result["throughput_mbps"], result["ci95_mbps"].to_numpy()
-    axes = values_of(throughput.dims[1:])
-    together = {axis: values_of(names) for axis in axes if (names := followers(result, axis))}
+    axes = list(map(str, result["throughput_mbps"].dims[1:]))
     schemes, device = result["scheme"].to_numpy().tolist(), result.attrs.get("device")
     if as_json:
         names = [str(n) for n in result.data_vars if "realization" not in result[n].dims]
-        values = {
-            s: {name: result[name].sel(scheme=s).to_numpy().tolist() for name in names}
-            for s in schemes
-        }
+        together = {a: _as_lists(result, own) for a in axes if (own := followers(result, a))}
         print_json(
             {
-                "out": None if out is None else str(out),
+                "out": out,
                 "device": device,
-                "axes": axes,
+                "axes": _as_lists(result, axes),
                 "together": together,
-                "schemes": values,
+                "schemes": {s: _as_lists(result.sel(scheme=s), names) for s in schemes},
             }
         )
         return
-    settings = {
-        name: (place, _setting_entries(own))
-        for place, axis in enumerate(axes)
-        for name, own in {axis: axes[axis], **together.get(axis, {})}.items()
-    }
-    means, points = throughput.to_numpy(), list(np.ndindex(throughput.shape[1:]))
-    shown = points[:MAX_PRINTED_ROWS] if out or copies else points  # or the rest would be lost
-    rows = (
-        [
-            *(entries[at[place]] for place, entries in settings.values()),
-            *(number(means[s, *at], ".2f", interval[s, *at]) for s in range(len(schemes))),
-        ]
-        for at in shown
-    )
-    title = f"Throughput in Mbit/s at {len(shown):,} of {len(points):,} points"
+    settings = settings_along(result, axes)
+    columns = [_setting_entries(spread(result, name, axes).tolist()) for name in settings]
+    points = result["throughput_mbps"].size // len(schemes)
+    shown = min(points, MAX_PRINTED_ROWS) if out or copies else points  # or the rest would be lost
+    for scheme in schemes:
+        of_scheme = result.sel(scheme=scheme)
+        means, intervals = (spread(of_scheme, n, axes) for n in ("throughput_mbps", "ci95_mbps"))
+        columns.append([number(means[at], ".2f", intervals[at]) for at in range(shown)])
+    rows = ([column[at] for column in columns] for at in range(shown))
+    title = f"Throughput in Mbit/s at {shown:,} of {points:,} points"
     print_tables(TextTable(title, [*settings, *schemes], rows, len(settings)))
     if device:
         print_line(f"Computed on {device}")
@@ -200,24 +181,17 @@ def show_sweep(
 
 def show_explanation(result: Explanation, as_json: bool) -> None:
     """The tests and candidates of each way to run the link, then the winner."""
-    winner = result.winner
     if as_json:
-        options = {
-            mode: {
-                part: [item._asdict() for item in items] for part, items in option._asdict().items()
-            }
-            for mode, option in result.options.items()
-        }
         print_json(
             {
                 "mode": result.mode,
                 "rate_bps": float(result.allocation.rate),
                 "sic_headroom_db": result.sic_headroom_db,
-                "winner": winner and winner._asdict(),
-                "slot2_winner": result.slot2_winner and result.slot2_winner._asdict(),
+                "winner": result.winner,
+                "slot2_winner": result.slot2_winner,
                 "scheme": result.scheme,
-                **_reading_field(result.reading),
-                "options": options,
+                "reading": result.reading,
+                "options": result.options,
             }
         )
         return
@@ -226,7 +200,7 @@ def show_explanation(result: Explanation, as_json: bool) -> None:
         _print_steps(result)
     else:
         _print_choices(result)
-    if winner is None:
+    if result.winner is None:
         print_line(f"Infeasible: {result.why_infeasible}.")
         return
     for won in result.winners:

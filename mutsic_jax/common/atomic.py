@@ -4,7 +4,7 @@ import hashlib
 import os
 import secrets
 import time
-from collections.abc import Iterable, Iterator, Sequence
+from collections.abc import Iterator, Sequence
 from contextlib import contextmanager, suppress
 from pathlib import Path
 from typing import BinaryIO
@@ -15,8 +15,10 @@ _MAX_STEM_BYTES = 100
 _RENAME_PAUSES_S = (0.01, 0.02, 0.05, 0.1, 0.2, 0.4, 0.8, 1.6)
 
 
-def check_output(path: Path, suffixes: Sequence[str], inputs: Iterable[Path | None] = ()) -> None:
+def check_output(path: Path | None, suffixes: Sequence[str], *inputs: Path | None) -> None:
     """Refuses, before any work, an output that cannot be written or would destroy an input."""
+    if path is None:  # none was asked for
+        return
     if path.is_dir():
         raise InputError(f"{path}: is a folder; name a file")
     if path.suffix.lower() not in suffixes:

@@ -6,13 +6,14 @@ from typing import Any
 
 import xarray as xr
 
+from mutsic_jax.common.coordinates import settings_along, spread
 from mutsic_jax.errors import InputError, SettingError, require_one_of
 from mutsic_jax.problem.allocation import MODE_LABELS
 from mutsic_jax.writing.arrays import write_arrays
 from mutsic_jax.writing.csv_writer import write_csv
 from mutsic_jax.writing.latex_table import write_latex_table
 from mutsic_jax.writing.pgfplots_table import write_pgfplots_table
-from mutsic_jax.writing.wide import is_text, settings_along, spread
+from mutsic_jax.writing.wide import is_text
 
 TABLE_SUFFIXES = (".tex", ".dat")  # which show one statistic
 

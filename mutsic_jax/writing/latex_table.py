@@ -9,6 +9,7 @@ import numpy as np
 import xarray as xr
 from numpy.typing import NDArray
 
+from mutsic_jax.common.coordinates import settings_along, spread
 from mutsic_jax.writing.latex_text import latex_text
 from mutsic_jax.writing.wide import (
     axes_of,
@@ -16,8 +17,6 @@ from mutsic_jax.writing.wide import (
     interval_of,
     is_text,
     scheme_labels,
-    settings_along,
-    spread,
     write_table,
 )
 

@@ -9,6 +9,7 @@ from typing import Any
 import xarray as xr
 from numpy.typing import NDArray
 
+from mutsic_jax.common.coordinates import settings_along, spread
 from mutsic_jax.writing.latex_text import latex_text
 from mutsic_jax.writing.wide import (
     axes_of,
@@ -18,8 +19,6 @@ from mutsic_jax.writing.wide import (
     quoted,
     scheme_labels,
     schemes_of,
-    settings_along,
-    spread,
     told_apart,
     write_table,
 )

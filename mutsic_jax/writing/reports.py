@@ -1,6 +1,6 @@
 """The columns in which solved links and allocated cells are reported, and their files."""
 
-from collections.abc import Iterator, Mapping
+from collections.abc import Iterable, Iterator, Mapping
 from pathlib import Path
 from typing import Any
 
@@ -73,7 +73,7 @@ def pairing_blocks(result: CellAllocation, scheme: str) -> Iterator[Columns]:
         }
 
 
-def records(blocks: Iterator[Columns]) -> list[dict[str, Any]]:
+def records(blocks: Iterable[Columns]) -> list[dict[str, Any]]:
     """The rows as dictionaries, with None for no label."""
     rows: list[dict[str, Any]] = []
     for block in blocks:
@@ -87,10 +87,10 @@ def records(blocks: Iterator[Columns]) -> list[dict[str, Any]]:
     return rows
 
 
-def write_allocation(path: Path, result: CellAllocation, seed: int | None = None) -> None:
+def write_allocation(path: Path, result: CellAllocation, seed: int) -> None:
     """Writes CSV, or arrays of shape [scheme, pair] or [scheme, realization, pair].
 
-    The arrays come with their settings, and with the `seed` that `allocate` had if it is given.
+    The arrays come with their settings, and with the `seed` that `allocate` had.
     """
     if path.suffix.lower() == ".csv":
         write_csv(
@@ -120,6 +120,6 @@ def write_allocation(path: Path, result: CellAllocation, seed: int | None = None
         "absent_links": result.absent_links,
         "scenario": scenario_json(result),
         "mutsic_jax_version": __version__,
-        **({} if seed is None else {"seed": seed}),
+        "seed": seed,
     }
     write_arrays(path, arrays | about, labels)

@@ -12,7 +12,7 @@ import xarray as xr
 from numpy.typing import NDArray
 
 from mutsic_jax.common.atomic import atomic_write
-from mutsic_jax.common.coordinates import followers
+from mutsic_jax.common.coordinates import spread
 from mutsic_jax.common.lock import sole_writer
 from mutsic_jax.engine.statistics import INTERVALS
 from mutsic_jax.errors import InputWarning
@@ -36,17 +36,6 @@ def axes_of(statistic: xr.DataArray) -> list[str]:
 def schemes_of(result: xr.Dataset) -> list[str]:
     """The names of the schemes."""
     return [str(name) for name in result["scheme"].to_numpy()]
-
-
-def settings_along(result: xr.Dataset, axes: Sequence[str]) -> list[str]:
-    """Each axis, followed by the settings that move with it."""
-    return [name for axis in axes for name in (axis, *followers(result, axis))]
-
-
-def spread(result: xr.Dataset, name: str, dimensions: Sequence[str]) -> NDArray[Any]:
-    """A variable or coordinate over these dimensions, flat, with the last varying fastest."""
-    sizes = {dimension: result.sizes[dimension] for dimension in dimensions}
-    return result[name].variable.set_dims(sizes).to_numpy().ravel()
 
 
 def interval_of(result: xr.Dataset, variable: str) -> str | None:
