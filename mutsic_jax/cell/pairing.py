@@ -1,6 +1,6 @@
 """A match with every pair's link, rates and powers: what `allocate` returns."""
 
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, field
 from typing import TYPE_CHECKING, Annotated, Any
 
@@ -12,6 +12,7 @@ from mutsic_jax.cell.display import link_tables, reading_lines, statistics_table
 from mutsic_jax.cell.solution import link_numbers
 from mutsic_jax.channel.layout import Layout
 from mutsic_jax.common.display import ShownAsTables, TextTable
+from mutsic_jax.common.rows import BLOCK_ROWS, Columns, Text, data_frame, records
 from mutsic_jax.engine.outcome import outcome_of
 from mutsic_jax.engine.statistics import STATISTICS, TERMS, Means, References, summarise
 from mutsic_jax.engine.sums import sums
@@ -130,26 +131,8 @@ class CellAllocation(ShownAsTables):
 
     def to_pandas(self) -> "pd.DataFrame":
         """A row for each scheme, realization and pair, with the columns of `allocate --out`."""
-        import pandas as pd
-
-        frames, labelled = [], pd.Categorical.from_codes
-        for scheme, pairing in self.schemes.items():
-            at = np.flatnonzero(pairing.present)
-            realization, pair = np.divmod(at, len(self.pairs))
-            numbers = link_numbers(pairing.allocation, pairing.sic_headroom_db)
-            frame = pd.DataFrame(
-                {
-                    "scheme": scheme,
-                    "pair": labelled(pair, self.pairs),
-                    "cu": labelled(pairing.cu.flat[at], self.cus),
-                    "mode": labelled(pairing.allocation.mode.flat[at], MODE_LABELS),
-                    **{name: values.flat[at] for name, values in numbers.items()},
-                }
-            )
-            if self.realizations is not None:
-                frame.insert(0, "realization", labelled(realization, self.realizations))
-            frames.append(frame)
-        return pd.concat(frames, ignore_index=True)
+        size = len(self.pairs) * len(self.realizations or [None])
+        return data_frame(next(pairing_blocks(self, s, size, rates=False)) for s in self.schemes)
 
     def _summary_tables(self) -> list[TextTable]:
         title = f"{len(self.pairs):,} pairs, {len(self.cus):,} CUs"
@@ -160,7 +143,29 @@ class CellAllocation(ShownAsTables):
     def _tables(self) -> list[TextTable]:
         tables = reading_lines(self.reading)
         if self.realizations is None and len(self.pairs) * len(self.schemes) <= _MAX_SHOWN_ROWS:
-            frame = self.to_pandas()
-            frame["cu"] = frame["cu"].astype(object).fillna("-")
-            tables += link_tables(("pair", "cu"), frame.to_dict("records"))
+            for scheme in self.schemes:
+                tables += link_tables(("pair", "cu"), records(pairing_blocks(self, scheme)))
         return [*tables, *self._summary_tables()]
+
+
+def pairing_blocks(
+    result: CellAllocation, scheme: str, size: int = BLOCK_ROWS, *, rates: bool = True
+) -> Iterator[Columns]:
+    """A row for each realization and pair under one scheme, with any table of `rates`."""
+    pairing, labels = result.schemes[scheme], result.realizations
+    numbers = link_numbers(pairing.allocation, pairing.sic_headroom_db)
+    if rates and pairing.rate_table_bps is not None:
+        columns = zip(result.cus, np.moveaxis(pairing.rate_table_bps, -1, 0), strict=True)
+        numbers |= {f"rate_table_bps[{cu}]": column for cu, column in columns}
+    present = np.flatnonzero(pairing.present)
+    for start in range(0, len(present), size):
+        at = present[start : start + size]
+        realization, pair = np.divmod(at, len(result.pairs))
+        yield {
+            **({"realization": Text(labels, realization)} if labels is not None else {}),
+            "scheme": Text([scheme], np.zeros_like(at)),
+            "pair": Text(result.pairs, pair),
+            "cu": Text(result.cus, pairing.cu.flat[at]),
+            "mode": Text(MODE_LABELS, pairing.allocation.mode.flat[at]),
+            **{name: values.flat[at] for name, values in numbers.items()},
+        }

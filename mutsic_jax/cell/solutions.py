@@ -1,5 +1,6 @@
 """What `solve` returns."""
 
+from collections.abc import Iterator
 from typing import TYPE_CHECKING
 
 import numpy as np
@@ -7,6 +8,7 @@ import numpy as np
 from mutsic_jax.cell.display import heading, link_tables, reading_lines
 from mutsic_jax.cell.solution import Solution, link_numbers
 from mutsic_jax.common.display import ShownAsTables, TextTable
+from mutsic_jax.common.rows import BLOCK_ROWS, Columns, Text, data_frame, records
 from mutsic_jax.problem.allocation import MODE_LABELS
 from mutsic_jax.problem.axes import Reading
 
@@ -25,26 +27,33 @@ class Solutions(ShownAsTables, dict[str, Solution]):
 
     reading: Reading | None = None
 
-    def _frame(self, links: int | None = None) -> "pd.DataFrame":
-        import pandas as pd
-
-        frames = []
-        for scheme, solution in self.items():
-            columns = {"mode": solution.allocation.mode, **link_numbers(*solution)}
-            frame = pd.DataFrame({name: np.ravel(v)[:links] for name, v in columns.items()})
-            frame["mode"] = pd.Categorical.from_codes(frame["mode"], MODE_LABELS)
-            frame.insert(0, "scheme", scheme)
-            frames.append(frame.rename_axis("row").reset_index())
-        return pd.concat(frames).sort_values("row", kind="stable", ignore_index=True)
-
     def to_pandas(self) -> "pd.DataFrame":
         """A row for each link and scheme, with the columns of `mutsic solve --out`."""
-        return self._frame()
+        return data_frame(solution_blocks(self))
 
     def _tables(self) -> list[TextTable]:
         if not self:
             return []
         count = next(iter(self.values())).allocation.rate.size
         cut = [heading(f"Powers of {_SHOWN_LINKS} of {count:,} links")] * (count > _SHOWN_LINKS)
-        rows = self._frame(_SHOWN_LINKS).to_dict("records")
+        rows = records([next(solution_blocks(self, _SHOWN_LINKS))])
         return [*reading_lines(self.reading), *cut, *link_tables(["row"], rows)]
+
+
+def solution_blocks(solutions: Solutions, size: int = BLOCK_ROWS) -> Iterator[Columns]:
+    """A row for each link and scheme, the scheme varying fastest, `size` links at a time."""
+    schemes = list(solutions)
+    numbers = [{"mode": s.allocation.mode, **link_numbers(*s)} for s in solutions.values()]
+    count = numbers[0]["mode"].size
+    for start in range(0, count, size):
+        rows = np.arange(start, min(start + size, count))
+        block = {
+            name: np.stack([scheme[name].reshape(-1)[rows] for scheme in numbers], axis=1).ravel()
+            for name in numbers[0]
+        }
+        yield {
+            "row": np.repeat(rows, len(schemes)),
+            "scheme": Text(schemes, np.tile(np.arange(len(schemes)), len(rows))),
+            "mode": Text(MODE_LABELS, block.pop("mode")),
+            **block,
+        }

@@ -86,9 +86,9 @@ def solve(
         out: A CSV file for the results, a row for each link and scheme.
     """
     check_output(out, [".csv"], links, reading.nodes)
+    from mutsic_jax.cell.solutions import solution_blocks
     from mutsic_jax.cli.views import show_solutions
     from mutsic_jax.writing.csv_writer import write_csv
-    from mutsic_jax.writing.reports import solution_blocks
 
     with running_on(device):
         solutions = mutsic_jax.solve(

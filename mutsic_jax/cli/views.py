@@ -9,13 +9,13 @@ from typing import TYPE_CHECKING, Any
 from mutsic_jax.analysis.explanation import Candidate, Explanation, for_display
 from mutsic_jax.analysis.score import Score
 from mutsic_jax.cell.display import heading, link_tables, reading_lines
-from mutsic_jax.cell.pairing import CellAllocation
-from mutsic_jax.cell.solutions import Solutions
+from mutsic_jax.cell.pairing import CellAllocation, pairing_blocks
+from mutsic_jax.cell.solutions import Solutions, solution_blocks
 from mutsic_jax.cli.output import MAX_PRINTED_ROWS, print_json, print_line
 from mutsic_jax.common.coordinates import followers, settings_along, spread
 from mutsic_jax.common.display import TextTable, dbm, number, print_tables
+from mutsic_jax.common.rows import records
 from mutsic_jax.monte_carlo.simulation import Simulation
-from mutsic_jax.writing.reports import pairing_blocks, records, solution_blocks
 
 if TYPE_CHECKING:
     import xarray as xr

@@ -12,6 +12,7 @@ from numpy.typing import NDArray
 from mutsic_jax.cell.pairing import CellAllocation
 from mutsic_jax.channel.drawn import DrawnCells, with_both_axes
 from mutsic_jax.channel.draws import draw_type
+from mutsic_jax.common.rows import Columns
 from mutsic_jax.errors import InputError, InputWarning
 from mutsic_jax.problem.allocation import MODE_LABELS
 from mutsic_jax.problem.choices import MAX_LINKS, LinkRules
@@ -20,7 +21,7 @@ from mutsic_jax.reading.formats.files import MAX_FILE_BYTES
 from mutsic_jax.reading.schema.quantities import DRAWN_MARK
 from mutsic_jax.settings.scenario import Scenario
 from mutsic_jax.writing.arrays import write_arrays
-from mutsic_jax.writing.csv_writer import Columns, write_csv
+from mutsic_jax.writing.csv_writer import write_csv
 from mutsic_jax.writing.matlab import for_matlab
 from mutsic_jax.writing.reports import pairing_arrays
 

@@ -2,10 +2,10 @@
 
 import itertools
 import re
-from collections.abc import Iterable, Iterator, Mapping, Sequence
+from collections.abc import Iterable, Iterator, Sequence
 from functools import lru_cache
 from pathlib import Path
-from typing import Any, NamedTuple
+from typing import Any
 
 import numpy as np
 import orjson
@@ -13,26 +13,13 @@ from numpy.typing import NDArray
 
 from mutsic_jax.common.atomic import atomic_write
 from mutsic_jax.common.lock import sole_writer
+from mutsic_jax.common.rows import Columns, Text
 from mutsic_jax.common.spreadsheet import as_text
 
 FORMAT_VERSION = 1
 
 _NEEDS_QUOTES = re.compile(r'[",\r\n]|^$')
 _ROWS_AT_ONCE = 2048  # few enough that their text stays in cache
-
-
-class Text(NamedTuple):
-    """A column of labels: the distinct ones, and each row's index among them. -1 is no label."""
-
-    names: Sequence[str]
-    codes: NDArray[Any]
-
-    def values(self) -> NDArray[Any]:
-        """Each row's label, or an empty string."""
-        return np.array([*self.names, ""], dtype=object)[self.codes]
-
-
-Columns = Mapping[str, Text | NDArray[Any]]
 
 
 @lru_cache(maxsize=16384)

@@ -8,7 +8,8 @@ import numpy as np
 import pytest
 
 from mutsic_jax import allocate
-from mutsic_jax.writing.csv_writer import Text, as_text, write_csv
+from mutsic_jax.common.rows import Text
+from mutsic_jax.writing.csv_writer import as_text, write_csv
 from tests.samples import DATA, read_rows
 
 REWRITTEN = (
