@@ -73,7 +73,7 @@ def _measure(dtype: str) -> tuple[dict[str, float], dict[str, float]]:
 
     filled = fill(_SCHEMES)
     tables = [np.nan_to_num(table, posinf=0) for table in filled]  # less the uncertain
-    chosen = dict(zip(_SCHEMES, (munkres(table, 5, 20) for table in tables), strict=True))
+    chosen = dict(zip(_SCHEMES, (munkres(table, 5, 20).cu for table in tables), strict=True))
     references = References(np.float64(5), on_device(1, (_COUNT,)))
     stages = {
         "draws": draw,

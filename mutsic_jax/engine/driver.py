@@ -11,15 +11,14 @@ from numpy.typing import NDArray
 from mutsic_jax.engine import sizes
 from mutsic_jax.engine.allocations import Solution, only_served, solve
 from mutsic_jax.engine.blocks import Blocks
-from mutsic_jax.engine.match import Decision, Priorities, match
+from mutsic_jax.engine.match import Priorities, match
 from mutsic_jax.engine.outcome import Links, chosen_links, outcome
 from mutsic_jax.engine.redo import merged_sums, patched, redone_in_float64, settle
 from mutsic_jax.engine.sharing import Parameters, Step, shared
 from mutsic_jax.engine.statistics import References
 from mutsic_jax.engine.sums import Sums, references_of, sums
 from mutsic_jax.engine.table import Table, fill_tables
-from mutsic_jax.errors import InputError
-from mutsic_jax.matching.munkres import UNSERVED
+from mutsic_jax.matching.munkres import UNSERVED, Decision
 from mutsic_jax.power.scheme import Scheme
 from mutsic_jax.problem.choices import LinkRules
 from mutsic_jax.problem.link import Link
@@ -93,10 +92,7 @@ class Driver:
         if not decision.uncertain.any():
             return decision
         if table.weight.dtype != np.float32:
-            raise InputError(
-                "the signal-to-noise ratios overflow; check the powers, the noise, the path loss "
-                "and the shadowing"
-            )
+            raise FloatingPointError("a table holds infinity")
         if step.scheme.discontinuities is None:
             return decision
         (schemes, parameters), blocks = step.family, self._blocks or sizes.TINY_BLOCKS
@@ -129,15 +125,12 @@ class Driver:
         cu, uncertain = self.decision(step)
         counted = (np.arange(len(uncertain)) < self.batch.realizations) & ~uncertain
         infeasible = self.infeasible_links(step) if step.optimum else None
-        references = references_of(step, len(counted), self._totals_mbps, infeasible)
+        references = references_of(step, len(counted), self.sums, infeasible)
         links, static = self.batch.links(step.parameters), (step.scheme, step.parameters.rules)
         if self._blocks is None:
             return sum_batch(links, cu, references, counted, *static)
         chosen = chosen_links(links, cu), cu != UNSERVED
         return sums(self._blocks.run(outcome, chosen, *static), references, counted)
-
-    def _totals_mbps(self, step: Step) -> AnyArray:
-        return self.sums(step).totals_mbps
 
 
 @program("scheme", "rules", options=SHORT_SUMS)

@@ -13,7 +13,7 @@ from mutsic_jax.engine import sizes
 from mutsic_jax.engine.blocks import in_blocks
 from mutsic_jax.engine.table import Table
 from mutsic_jax.errors import InputError
-from mutsic_jax.matching.munkres import UNSERVED
+from mutsic_jax.matching.munkres import UNSERVED, Decision
 from mutsic_jax.matching.rules import assign, first_shared_cu
 from mutsic_jax.power.policy_scheme import PolicyScheme, matched_by
 from mutsic_jax.problem.choices import Rule
@@ -29,25 +29,13 @@ class Matching(NamedTuple):
     Attributes:
         pairs, cus: Only this many, the first ones, take part.
         in_bps: Whether to match in bit/s even among channels of one width, which costs a copy.
-            Rounding breaks ties, and stored results of policies were matched so.
+            Rounding breaks ties, and a policy's results depend on how.
     """
 
     rule: Rule | PolicyScheme
     pairs: int
     cus: int
     in_bps: bool = False
-
-
-class Decision(NamedTuple):
-    """A matching of each realization.
-
-    Attributes:
-        cu: Each pair's CU, or `UNSERVED`.
-        uncertain: The realizations that the table cannot settle. No pair is served in them.
-    """
-
-    cu: Annotated[NDArray[np.int32], "D N"]
-    uncertain: Annotated[NDArray[np.bool_], "N"]
 
 
 def match(
@@ -59,16 +47,14 @@ def match(
 ) -> Decision:
     """Matches each realization of a table, or the first `count`, on so many threads."""
     rule, pairs, cus, in_bps = matching
-    first = np.s_[..., :count]
     cu = np.full(table.weight.shape[::2], UNSERVED, np.int32)
-    uncertain = np.zeros(table.weight.shape[2], np.bool_)
-    uncertain[first] = table.uncertain[:pairs, :cus, :count].any(axis=(0, 1))
+    uncertain, first = np.zeros(table.weight.shape[2], np.bool_), np.s_[..., :count]
     if isinstance(rule, PolicyScheme):
         cu[:pairs, :count] = _own_match(table.weight_bps[:pairs, :cus, :count], rule)
     else:
         weight = table.weight_bps if in_bps or np.size(table.bandwidth) > 1 else table.weight
         drawn = priorities()[first] if priorities and rule == "random" else None
-        cu[first] = assign(weight[first], rule, pairs, cus, drawn, threads, uncertain[first])
+        cu[first], uncertain[first] = assign(weight[first], rule, pairs, cus, drawn, threads)
     return Decision(cu, uncertain)
 
 

@@ -15,10 +15,10 @@ import numpy as np
 from numpy.typing import NDArray
 
 from mutsic_jax.engine import sizes
-from mutsic_jax.engine.match import Decision, Matching, Priorities, match
+from mutsic_jax.engine.match import Matching, Priorities, match
 from mutsic_jax.engine.sums import Sums
 from mutsic_jax.engine.table import UNCERTAIN_RATIO, Table
-from mutsic_jax.matching.munkres import UNSERVED
+from mutsic_jax.matching.munkres import UNSERVED, Decision
 from mutsic_jax.problem.link import Link
 from mutsic_jax.xla.fusion import Tree
 
@@ -38,16 +38,17 @@ def settle(
 ) -> Decision:
     """Matches the uncertain realizations in their best case. Only those that rest on it stay so."""
     which = np.flatnonzero(decision.uncertain)
-    pair, cu, n = places = np.nonzero(table.uncertain[: matching.pairs, : matching.cus, which])
+    best = table._replace(weight=table.weight[..., which])
+    pair, cu, n = places = np.nonzero(best.uncertain[: matching.pairs, : matching.cus])
     if len(n) > sizes.MAX_BOUNDED_LINKS:
         return decision
     at, links = (pair, cu, which[n]), jax.tree.map(np.asarray, links)
     links = jax.tree.map(lambda f: f[*map(np.mod, at, f.shape)] if f.ndim else f, links)
     margins_db = [np.asarray(links.sic_margin_db + way * _MARGIN_STEP_DB) for way in (1, -1)]
-    best = table.weight[..., which]
-    best[places] = np.maximum(*[weights_of(links._replace(sic_margin_db=db)) for db in margins_db])
+    both = [weights_of(links._replace(sic_margin_db=margin_db)) for margin_db in margins_db]
+    best.weight[places] = np.maximum(*both)
 
-    again = match(Table(best, table.bandwidth), matching, lambda: priorities()[..., which])
+    again = match(best, matching, lambda: priorities()[..., which])
     again.uncertain[n[again.cu[pair, n] == cu]] = True
     again.cu[:, again.uncertain] = UNSERVED
     return patched(decision, which, again)

@@ -25,18 +25,18 @@ class Sums(NamedTuple):
 
 
 def references_of(
-    step: Step, count: int, totals_of: Callable[[Step], AnyArray], infeasible_links: AnyArray | None
+    step: Step, count: int, sums_of: Callable[[Step], Sums], infeasible_links: AnyArray | None
 ) -> References:
     """What a step's statistics measure `count` realizations against."""
     pairs, cus = step.matching.pairs, step.matching.cus
     references = References(np.float64(pairs))
     if step.scheme.baseline is not None:  # an array even if it is not run, to compile only once
-        totals_mbps = totals_of(step.baseline) if step.baseline else np.full(count, np.nan)
-        references = references._replace(baseline_mbps=totals_mbps)
+        totals = sums_of(step.baseline).totals_mbps if step.baseline else np.full(count, np.nan)
+        references = references._replace(baseline_mbps=totals)
     if step.optimum is None:
         return references
     return references._replace(
-        optimum_mbps=totals_of(step.optimum),
+        optimum_mbps=sums_of(step.optimum).totals_mbps,
         links=np.float64(pairs * cus),
         infeasible_links=infeasible_links,
     )

@@ -2,9 +2,7 @@
 
 import math
 from collections.abc import Callable
-from dataclasses import dataclass
-from functools import cached_property
-from typing import Annotated, Any
+from typing import Annotated, Any, NamedTuple
 
 import jax.numpy as jnp
 import numpy as np
@@ -33,8 +31,7 @@ UNCERTAIN_RATIO = 5e-6
 _MAX_FLOAT32_SNR = 1e16
 
 
-@dataclass(frozen=True)
-class Table:
+class Table(NamedTuple):
     """One scheme's weight for every link.
 
     The masks are read off the weights, on the host. As outputs of their own they would split XLA's
@@ -53,11 +50,10 @@ class Table:
         """Whether the scheme can run the link, even if at no weight."""
         return ~np.signbit(self.weight)
 
-    @cached_property
+    @property
     def uncertain(self) -> Annotated[NDArray[np.bool_], "D K N"]:
         """Whether the link's weight is beyond what the table's floating type can settle."""
-        finite = np.isfinite(self.weight)
-        return np.logical_not(finite, out=finite)
+        return np.isinf(self.weight)
 
     @property
     def weight_bps(self) -> Annotated[NDArray[np.float64], "D K N"]:

@@ -10,7 +10,7 @@ from mutsic_jax.engine.blocks import Blocks
 from mutsic_jax.engine.driver import Fields, sum_batch
 from mutsic_jax.engine.outcome import Links, outcome
 from mutsic_jax.engine.sharing import Step, with_references
-from mutsic_jax.engine.sums import references_of
+from mutsic_jax.engine.sums import Sums, references_of
 from mutsic_jax.engine.table import fill_tables
 from mutsic_jax.power.vectorise import link_shape
 
@@ -31,7 +31,7 @@ def compilations(
     for step in steps:
         links, static = Links(step.parameters.link(fields)), (step.scheme, step.parameters.rules)
         if blocks is None:
-            references = references_of(step, count, lambda _: totals, totals)
+            references = references_of(step, count, lambda _: Sums(None, totals), totals)
             yield partial(sum_batch.compile, links, cu, references, mask, *static)
         else:
             yield partial(blocks.compile, outcome, (links, mask), *static)

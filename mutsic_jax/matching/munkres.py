@@ -6,7 +6,7 @@ made of weights that equal their sum is optimal.
 """
 
 from math import inf
-from typing import Annotated, Any
+from typing import Annotated, Any, NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
@@ -21,19 +21,39 @@ _TILE_LINKS = 80_000
 _PASS_S, _STEP_S = 5e-8, 1e-4
 
 
+class Decision(NamedTuple):
+    """A matching of each table.
+
+    Attributes:
+        cu: Each pair's CU, or `UNSERVED`.
+        uncertain: The tables that hold an infinite weight. No pair is served in them.
+    """
+
+    cu: Annotated[NDArray[np.int32], "D N"]
+    uncertain: Annotated[NDArray[np.bool_], "N"]
+
+
+def uncertain_tables(tables: Annotated[NDArray[Any], "D K N"]) -> NDArray[np.bool_]:
+    """Which tables hold an infinite weight. Raises `FloatingPointError` if one holds NaN."""
+    highest = tables.max(axis=(0, 1))
+    if np.isnan(highest).any():
+        raise FloatingPointError("a table holds NaN")
+    return highest == inf
+
+
 @NumbaLoop
 def _match_in_turn(
     weights: NDArray[Any],
-    skip: NDArray[np.bool_],
     shape: tuple[int, int],
     steps: tuple[int, int],
     matched: NDArray[np.int32],
+    uncertain: NDArray[np.bool_],
 ) -> bool:
-    """Fills `matched` with each row's column in each table. False if a weight is not finite.
+    """Fills `matched` with each row's column in each table, and `uncertain`. False at a NaN.
 
     Table n's weight is at `row * row_step + column * column_step + n`.
     """
-    (rows, columns), (row_step, column_step), count = shape, steps, len(skip)
+    (rows, columns), (row_step, column_step), count = shape, steps, len(uncertain)
     tile = max(16, _TILE_LINKS // (rows * columns))
     top, favourite = np.empty(rows * tile, weights.dtype), np.empty(rows * tile, np.int32)
     price, distance, profit = np.empty(columns), np.empty(columns), np.empty(rows)
@@ -60,18 +80,19 @@ def _match_in_turn(
                     place, best = c if this > best else place, this if this > best else best
                     favourites[m] = d if that > best else place
                     tops[m] = that if that > best else best
+            marks = uncertain[first:]
+            for m in range(size):
+                marks[m] |= tops[m] == inf
         if not all_numbers:
             return False
 
         for offset in range(index(size)):
             n, queued = index(first) + offset, zero
-            if skip[n]:
+            if uncertain[n]:
                 continue
             for row in range(index(rows)):
                 held[row] = column = index(favourite[row * index(tile) + offset])
                 profit[row] = top[row * index(tile) + offset]
-                if profit[row] == inf:
-                    return False
                 waiting[queued] = row
                 queued += index(owner[column] != nobody)
                 owner[column] = min(owner[column], row)
@@ -139,24 +160,14 @@ def prepare_munkres(pairs: int, cus: int, tables: int, dtype: str) -> None:
         munkres(np.zeros((1, 1, 1), dtype), 1, 1)
 
 
-def munkres(
-    tables: Annotated[NDArray[Any], "D K N"],
-    pairs: int,
-    cus: int,
-    skip: Annotated[NDArray[np.bool_], "N"] | None = None,
-) -> Annotated[NDArray[np.int32], "D N"]:
-    """Each pair's CU, or `UNSERVED`, in the matching of highest total weight in each table.
+def munkres(tables: Annotated[NDArray[Any], "D K N"], pairs: int, cus: int) -> Decision:
+    """The matching of highest total weight in each table. NaN raises `FloatingPointError`.
 
     Args:
         tables: Weights that are not negative. A link of weight zero is never matched.
         pairs, cus: Only this many pairs and CUs, the first ones, take part.
-        skip: The tables to leave unmatched. These may hold infinite weights.
-
-    Raises:
-        FloatingPointError: If a weight is NaN, or is infinite in a table that is not skipped.
     """
     all_pairs, all_cus, count = tables.shape
-    skip = np.zeros(count, bool) if skip is None else skip
     rows, columns, flipped = min(pairs, cus), max(pairs, cus), pairs > cus
     matched = np.full((rows, count), UNSERVED, np.int32)
     if _match_in_turn.pays(tables.dtype, _lockstep_s(pairs, cus, count)):
@@ -164,13 +175,13 @@ def munkres(
         flat = np.ascontiguousarray(tables).reshape(-1).view()
         flat.flags.writeable = False
         steps = (count, all_cus * count) if flipped else (all_cus * count, count)
-        is_finite = _match_in_turn(flat, skip, (rows, columns), steps, matched.reshape(-1))
+        uncertain = np.zeros(count, np.bool_)  # found on the way, which spares a pass
+        if not _match_in_turn(flat, (rows, columns), steps, matched.reshape(-1), uncertain):
+            raise FloatingPointError("a table holds NaN")
     else:
-        by_table = tables[:pairs, :cus].transpose((2, 1, 0) if flipped else (2, 0, 1))[~skip]
-        if is_finite := np.isfinite(by_table).all() and not np.isnan(tables[:pairs, :cus]).any():
-            matched[:, ~skip] = match_in_lockstep(np.ascontiguousarray(by_table, np.float64)).T
-    if not is_finite:
-        raise FloatingPointError("a table holds a weight that is not finite")
+        uncertain = uncertain_tables(tables[:pairs, :cus])
+        by_table = tables[:pairs, :cus].transpose((2, 1, 0) if flipped else (2, 0, 1))[~uncertain]
+        matched[:, ~uncertain] = match_in_lockstep(np.ascontiguousarray(by_table, np.float64)).T
 
     chosen = np.full((all_pairs, count), UNSERVED, np.int32)
     if flipped:
@@ -178,4 +189,4 @@ def munkres(
         chosen[matched[cu, table], table] = cu
     else:
         chosen[:pairs] = matched
-    return chosen
+    return Decision(chosen, uncertain)

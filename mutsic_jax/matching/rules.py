@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from mutsic_jax.matching.munkres import UNSERVED, munkres
+from mutsic_jax.matching.munkres import UNSERVED, Decision, munkres, uncertain_tables
 from mutsic_jax.problem.choices import Rule
 
 _MIN_LINKS_PER_THREAD = 250_000
@@ -19,40 +19,36 @@ def assign(
     cus: int,
     priorities: NDArray[Any] | None = None,
     threads: int = 1,
-    skip: NDArray[np.bool_] | None = None,
-) -> NDArray[np.int32]:
-    """Each pair's CU, or `UNSERVED`, shape [D, N].
+) -> Decision:
+    """Matches each table by a rule.
 
     Args:
-        tables, pairs, cus, skip: As for `munkres`, which also says what is refused.
+        tables, pairs, cus: As for `munkres`.
         rule: How to choose.
         priorities: For the rule `random`, a positive random number for each link.
         threads: How many may share the tables, if there is enough work.
     """
     count = tables.shape[2]
-    skip = np.zeros(count, bool) if skip is None else skip
     shares = min(threads, count, tables.size // _MIN_LINKS_PER_THREAD)
     if shares > 1:
 
-        def share(number: int) -> NDArray[np.int32]:
+        def share(number: int) -> Decision:
             span = np.s_[..., count * number // shares : count * (number + 1) // shares]
             own = None if priorities is None else priorities[span]
-            return assign(tables[span], rule, pairs, cus, own, skip=skip[span])
+            return assign(tables[span], rule, pairs, cus, own)
 
         with ThreadPoolExecutor(shares) as pool:
-            return np.hstack(list(pool.map(share, range(shares))))
+            return Decision(*map(np.hstack, zip(*pool.map(share, range(shares)), strict=True)))
     if rule == "optimal":
-        return munkres(tables, pairs, cus, skip)
-    highest = tables[:pairs, :cus].max(axis=(0, 1))
-    if np.isnan(highest).any() or np.isinf(highest[~skip]).any():
-        raise FloatingPointError("a table holds a weight that is not finite")
-    weights = np.where(skip, 0, tables[:pairs, :cus])
+        return munkres(tables, pairs, cus)
+    uncertain = uncertain_tables(tables[:pairs, :cus])
+    weights = np.where(uncertain, 0, tables[:pairs, :cus])
     if rule == "random":
         assert priorities is not None
         weights = np.where(weights > 0, priorities[:pairs, :cus], 0.0)
     chosen = np.full((len(tables), count), UNSERVED, np.int32)
     chosen[:pairs] = _max_min(weights) if rule == "max-min" else _greedy(weights)
-    return chosen
+    return Decision(chosen, uncertain)
 
 
 def first_shared_cu(chosen: NDArray[np.int32]) -> tuple[int, int, int] | None:
@@ -73,7 +69,7 @@ def _max_min(weights: NDArray[Any]) -> NDArray[np.int32]:
         return (weights >= levels[rank, np.arange(count)]) & (weights > 0)
 
     def most_served(allowed: NDArray[np.bool_]) -> NDArray[np.int64]:
-        return (munkres(allowed.astype(np.float32), pairs, cus) != UNSERVED).sum(axis=0)
+        return (munkres(allowed.astype(np.float32), pairs, cus).cu != UNSERVED).sum(axis=0)
 
     # Bisect for the highest level whose links can still serve as many pairs.
     target = most_served(weights > 0)
@@ -84,7 +80,7 @@ def _max_min(weights: NDArray[Any]) -> NDArray[np.int32]:
         low, high = np.where(enough, middle, low), np.where(enough, high, middle - 1)
     # Serving one more pair must outweigh any total.
     bonus = 2.0 * min(pairs, cus) * levels[-1].astype(np.float64)
-    return munkres(np.where(reaching(low), weights + bonus, 0.0), pairs, cus)
+    return munkres(np.where(reaching(low), weights + bonus, 0.0), pairs, cus).cu
 
 
 def _greedy(weights: NDArray[Any]) -> NDArray[np.int32]:

@@ -13,6 +13,7 @@ from mutsic_jax.engine.driver import Batch, Driver
 from mutsic_jax.engine.sharing import Step, plan_steps
 from mutsic_jax.engine.statistics import TERMS
 from mutsic_jax.engine.warm_up import compilations
+from mutsic_jax.errors import InputError
 from mutsic_jax.matching.munkres import prepare_munkres
 from mutsic_jax.monte_carlo.job import Job
 from mutsic_jax.monte_carlo.samples import TOTALS, empty_samples, pair_values
@@ -93,4 +94,10 @@ def run_task(
             warm_up = [*compilations(gains_like(shape, dtype)._asdict(), steps[0], job.blocks)]
             warm_up.append(partial(prepare_munkres, shape.pairs, shape.cus, tables, dtype))
         with in_background(warm_up):
-            return run_chunks(solve_chunk, task, Summary(sums, samples, device_label(device)))
+            try:
+                return run_chunks(solve_chunk, task, Summary(sums, samples, device_label(device)))
+            except FloatingPointError:
+                raise InputError(
+                    "the signal-to-noise ratios overflow; check the powers, the noise, the path "
+                    "loss and the shadowing"
+                ) from None

@@ -94,10 +94,5 @@ def sweep_with_errors(study: Study, executor: Executor, progress: Progress | Non
     job = Job(study, tuple(WITH_ERRORS[name] for name in study.scheme_names), None)
     accumulator = new_accumulator(study, chunk_size_for(job, executor))
     run(job, accumulator, executor, progress=progress)
-    return to_dataset(
-        study,
-        statistics_of(study, accumulator),
-        accumulator.samples,
-        Identity(),
-        accumulator.device,
-    )
+    statistics = statistics_of(study, accumulator)
+    return to_dataset(study, statistics, accumulator.samples, Identity(), accumulator.device)

@@ -3,7 +3,7 @@
 import numpy as np
 import pytest
 
-from mutsic_jax import Scenario, Study, allocate, draw, simulate
+from mutsic_jax import Gains, InputError, Scenario, Study, allocate, draw, simulate
 from mutsic_jax.channel.draws import Shape
 from mutsic_jax.monte_carlo.chunk import run_task
 from mutsic_jax.monte_carlo.job import new_job
@@ -41,3 +41,11 @@ def test_snrs_beyond_float32_give_float64s_results(settings):
     for name, totals_mbps in mixed.totals_mbps.items():
         np.testing.assert_allclose(totals_mbps, exact.totals_mbps[name], rtol=1e-5)
         assert mixed.schemes[name].throughput_mbps == pytest.approx(totals_mbps.mean(), rel=1e-12)
+
+
+def test_snrs_beyond_float64_are_refused():
+    def sampler(key, settings):
+        return Gains(*np.full((3, 5), 1e200), *np.full((2, 5, 20), 1e-12), np.full(20, 1e200))
+
+    with pytest.raises(InputError, match="ratios overflow"):
+        simulate(None, 50, precision="float64", sampler=sampler)

@@ -4,8 +4,8 @@ import numpy as np
 import pytest
 from scipy.optimize import linear_sum_assignment
 
+from mutsic_jax.matching import rules
 from mutsic_jax.matching.loops import NumbaLoop
-from mutsic_jax.matching.rules import assign
 
 SHAPES = [(1, 1), (1, 7), (7, 1), (5, 20), (20, 5), (12, 12), (32, 64), (70, 40)]
 
@@ -13,6 +13,10 @@ SHAPES = [(1, 1), (1, 7), (7, 1), (5, 20), (20, 5), (12, 12), (32, 64), (70, 40)
 @pytest.fixture(params=["lockstep", "numba"])
 def each_form(request, monkeypatch):
     monkeypatch.setattr(NumbaLoop, "pays", lambda *_: request.param == "numba")
+
+
+def assign(*arguments, **options):
+    return rules.assign(*arguments, **options).cu
 
 
 def tables(kind, pairs, cus, count=60):
@@ -127,14 +131,12 @@ def test_random_is_uniform_and_blind_to_rates():
 
 @pytest.mark.parametrize("rule", ["optimal", "max-min", "greedy"])
 @pytest.mark.parametrize("size", [(3, 4), (4, 3)])
-def test_nan_is_refused_and_infinity_unless_its_table_is_skipped(rule, size, each_form):
+def test_nan_is_refused_and_infinity_leaves_its_table_uncertain(rule, size, each_form):
     batch = tables("random", *size)
-    expected, skip = assign(batch, rule, *size), np.isin(range(60), [7, 59])
+    expected, uncertain = assign(batch, rule, *size), np.isin(range(60), [7, 59])
     batch[2, 2, 59] = batch[0, 1, 7] = np.inf
-    expected[:, skip] = -1
-    np.testing.assert_array_equal(assign(batch, rule, *size, skip=skip), expected)
-    with pytest.raises(FloatingPointError):
-        assign(batch, rule, *size)
+    expected[:, uncertain] = -1
+    np.testing.assert_equal(tuple(rules.assign(batch, rule, *size)), (expected, uncertain))
     batch[1, 2, 30] = np.nan
     with pytest.raises(FloatingPointError):
-        assign(batch, rule, *size, skip=skip)
+        assign(batch, rule, *size)
