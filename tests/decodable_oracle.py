@@ -55,7 +55,7 @@ def decodable_rates(link, way, p1, p2, pu):
     return [np.log1p(value) / np.log(2) for value in sinr.values()]
 
 
-def least_rates(link):
+def minimum_rates(link):
     fields = link.rate_d1_min, link.rate_d2_min, link.cu_rate_min
     return [0 * link.h_d if rate is None else rate / link.bandwidth for rate in fields]
 
@@ -68,7 +68,7 @@ def assert_decodes(link, allocation, labels, one_way=False):
         assert ((power >= 0) & (power <= limit)).all()
     assert not np.any([field[a.mode == 0] for field in a])
     reported = np.array([a.rate_d1, a.rate_d2, a.cu_rate]) / link.bandwidth
-    assert (reported >= np.array(least_rates(link)) * (1 - 1e-9))[:, a.mode > 0].all()
+    assert (reported >= np.array(minimum_rates(link)) * (1 - 1e-9))[:, a.mode > 0].all()
     for mode in set(a.mode.tolist()) - {0}:
         way, rows = way_of(labels[mode]), a.mode == mode
         if one_way or a.full_duplex[rows].all():
@@ -84,7 +84,7 @@ def search(link, ways, sender=None, rounds=9, points=300):
     """The best legal sum that a shrinking random search over all three log-powers finds."""
     rng, count = np.random.default_rng(0), len(link.h_d)
     limits = np.array([link.p1_max * (sender != 2), link.p2_max * (sender != 1), link.pu_max])
-    least = least_rates(link)
+    least = minimum_rates(link)
     if sender is not None:  # it has half the time
         least = [2 * least[0] * (sender == 2), 2 * least[1] * (sender == 1), least[2]]
     found = np.full(count, -np.inf)

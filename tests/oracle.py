@@ -103,7 +103,7 @@ _WAYS = {
 }
 
 
-def assert_legal(link, allocation):
+def assert_feasible(link, allocation):
     """Every constraint holds to 1e-9 relative, and the powers give the reported rates."""
     a = type(allocation)(*map(np.asarray, allocation))
     assert all(np.isfinite(field).all() for field in a)

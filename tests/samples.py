@@ -68,7 +68,7 @@ def random_links(seed, impaired=False, count=BATCH):
     return link
 
 
-def with_least_rates(link, seed):
+def with_minimum_rates(link, seed):
     """A third of each direction has none. The rest ask for up to 8 bit/s/Hz."""
     rng = np.random.default_rng(seed)
     least = rng.uniform(-4, 8, (2, *link.h_d.shape)).clip(0) * link.bandwidth

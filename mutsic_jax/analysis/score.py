@@ -113,7 +113,7 @@ class Score(ShownAsTables):
             ]
             for pair in self.illegal(_SHOWN_INFEASIBLE_PAIRS)
         ]
-        title = f"Infeasible pairs, which earn nothing: {len(rows)} of {self.illegal_pairs:,}"
+        title = f"Infeasible pairs earn nothing. Showing {len(rows)} of {self.illegal_pairs:,}"
         header = ["realization", "pair", "cu", "breaks"]
         if self.allocation.realizations is None:
             header, rows = header[1:], [row[1:] for row in rows]

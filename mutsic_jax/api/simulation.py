@@ -6,7 +6,7 @@ from mutsic_jax.monte_carlo.accumulator import new_accumulator
 from mutsic_jax.monte_carlo.executors import Local
 from mutsic_jax.monte_carlo.identity import Identity
 from mutsic_jax.monte_carlo.job import new_job
-from mutsic_jax.monte_carlo.run import Progress, check_chunk_size, chunk_size_for, run
+from mutsic_jax.monte_carlo.run import Progress, check_chunk_size, run
 from mutsic_jax.monte_carlo.simulation import Simulation, simulation_of
 from mutsic_jax.problem.choices import PAPER_SCHEMES, Precision
 from mutsic_jax.problem.policy import SchemeChoices
@@ -68,7 +68,7 @@ def simulate(
     warn_of_unit_mistakes(study.scenario)
     executor, job = Local(device, threads), new_job(study, sampler)
     warn_of_other_models_settings(study)
-    accumulator = new_accumulator(study, chunk_size or chunk_size_for(job, executor))
+    accumulator = new_accumulator(study, chunk_size)
     run(job, accumulator, executor, progress=progress)
     # Identifying a sampler by its draws would cost a compile, and nothing resumes from here.
     return simulation_of(

@@ -20,7 +20,7 @@ from mutsic_jax.monte_carlo.dataset import to_dataset
 from mutsic_jax.monte_carlo.executors import Cluster, Local
 from mutsic_jax.monte_carlo.identity import identify
 from mutsic_jax.monte_carlo.job import new_job
-from mutsic_jax.monte_carlo.run import Progress, check_chunk_size, chunk_size_for, run
+from mutsic_jax.monte_carlo.run import Progress, check_chunk_size, run
 from mutsic_jax.reading.study_file import read_study
 from mutsic_jax.settings.study import Study
 from mutsic_jax.settings.unit_mistakes import warn_of_unit_mistakes
@@ -75,7 +75,7 @@ def sweep(
         return to_dataset(job.study, statistics, accumulator.samples, identity, accumulator.device)
 
     if out is None:
-        return complete(new_accumulator(study, chunk_size or chunk_size_for(job, executor)))
+        return complete(new_accumulator(study, chunk_size))
 
     out = Path(out)
     check_output(out, [".nc"])
@@ -100,9 +100,7 @@ def sweep(
                 accumulator = earlier.accumulator()
                 adopted = accumulator.done.sum()
         accumulator = accumulator or new_accumulator(study)
-        accumulator.chunk_size = (
-            chunk_size or accumulator.chunk_size or chunk_size_for(job, executor)
-        )
+        accumulator.chunk_size = chunk_size or accumulator.chunk_size
         try:
             if adopted:
                 checkpoint.adopt(accumulator)

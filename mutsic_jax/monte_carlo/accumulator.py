@@ -63,11 +63,11 @@ class Accumulator:
         self.sums[points] += summary.sums
 
 
-def new_accumulator(study: Study, chunk_size: int = 0) -> Accumulator:
+def new_accumulator(study: Study, chunk_size: int | None = None) -> Accumulator:
     """An accumulator with nothing done."""
     points = int(np.prod(study.shape))
     sums = np.zeros((points, len(study.schemes), len(TERMS)))
-    return Accumulator(chunk_size, sums, empty_samples(study, points, study.realizations))
+    return Accumulator(chunk_size or 0, sums, empty_samples(study, points, study.realizations))
 
 
 def statistics_of(

@@ -99,11 +99,11 @@ def run(
     progress: Progress | None = None,
 ) -> None:
     """Runs the tasks that the accumulator still lacks, and enters their summaries."""
+    accumulator.chunk_size = accumulator.chunk_size or chunk_size_for(job, executor)
     tasks = _tasks(job, accumulator, executor.concurrency())
+    total = len(accumulator.sums) * job.study.realizations
     with closing(executor.finish(job, tasks)) as finished:
         for task, summary in finished:
             enter(accumulator, task, summary)
             if progress is not None:
-                progress(
-                    int(accumulator.done.sum()), len(accumulator.sums) * job.study.realizations
-                )
+                progress(int(accumulator.done.sum()), total)

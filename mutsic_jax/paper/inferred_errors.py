@@ -17,7 +17,7 @@ from mutsic_jax.monte_carlo.dataset import to_dataset
 from mutsic_jax.monte_carlo.executors import Executor
 from mutsic_jax.monte_carlo.identity import Identity
 from mutsic_jax.monte_carlo.job import Job
-from mutsic_jax.monte_carlo.run import Progress, chunk_size_for, run
+from mutsic_jax.monte_carlo.run import Progress, run
 from mutsic_jax.power.budget import Budget
 from mutsic_jax.power.geometry import Region, argmax
 from mutsic_jax.power.numerics import ratio
@@ -92,7 +92,7 @@ def sweep_with_errors(study: Study, executor: Executor, progress: Progress | Non
     The result uses the exact schemes' names, so it must never be saved.
     """
     job = Job(study, tuple(WITH_ERRORS[name] for name in study.scheme_names), None)
-    accumulator = new_accumulator(study, chunk_size_for(job, executor))
+    accumulator = new_accumulator(study)
     run(job, accumulator, executor, progress=progress)
     statistics = statistics_of(study, accumulator)
     return to_dataset(study, statistics, accumulator.samples, Identity(), accumulator.device)

@@ -30,7 +30,7 @@ def test_solve_writes_the_optimum_at_full_precision(mutsic, tmp_path, table):
         )
         error = (allocation.rate - column(given, f"expected_{scheme}_bps")) / link.bandwidth
         assert np.abs(error).max() < 1e-8
-        oracle.assert_legal(link, allocation)
+        oracle.assert_feasible(link, allocation)
 
 
 @pytest.mark.parametrize("name", ["cell", "cell_crowded"])

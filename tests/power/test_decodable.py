@@ -20,7 +20,7 @@ from tests.samples import (
     link_of,
     random_links,
     read_rows,
-    with_least_rates,
+    with_minimum_rates,
 )
 
 pytestmark = [
@@ -42,7 +42,7 @@ def efficiency(scheme, link, **settings):
 
 def hard_links(seed):
     """With margins, residuals and minimum rates, so that all share one program."""
-    return with_least_rates(random_links(seed, impaired=True), seed)
+    return with_minimum_rates(random_links(seed, impaired=True), seed)
 
 
 @pytest.mark.parametrize("scheme", [*SCHEMES, *DECODABLE])
@@ -64,7 +64,7 @@ def test_random_links_get_their_minimum_rates_and_float32_agrees(scheme):
         if scheme in DECODABLE:
             decodable_oracle.assert_decodes(link, exact, LABELS)
         else:
-            oracle.assert_legal(link, exact)
+            oracle.assert_feasible(link, exact)
             for rate, least in zip(exact[1:3], link[16:], strict=True):
                 assert (rate >= least * (1 - 1e-9))[exact.mode > 0].all()
         single = getattr(mutsic_jax, scheme)(each(np.float32, link))
@@ -144,7 +144,7 @@ def test_swapping_the_devices_swaps_the_answer(scheme):
 @pytest.mark.parametrize("scheme", DECODABLE)
 def test_awkward_links_decode_with_headroom_to_spare(scheme):
     for seed in range(10):
-        link = with_least_rates(awkward_links(seed, impaired=True), seed)
+        link = with_minimum_rates(awkward_links(seed, impaired=True), seed)
         every_other = np.arange(BATCH) % 2 == seed % 2
         link = link._replace(rate_d1_min=link.rate_d1_min * every_other, rate_d2_min=link[17] / 9)
         result, headroom_db = solution(scheme, link)
@@ -184,7 +184,7 @@ def test_sensitivities_match_finite_differences(scheme):
         assert smooth.mean() > 0.98
         error = slopes[name] / link.bandwidth - (above - below) / (2 * step_db)
         assert np.abs(error[smooth]).max() < 1e-6, name
-    awkward = with_least_rates(awkward_links(0, impaired=True), 0)
+    awkward = with_minimum_rates(awkward_links(0, impaired=True), 0)
     assert np.isfinite(list(mutsic_jax.sensitivities(awkward, scheme=scheme).values())).all()
 
 
@@ -238,7 +238,7 @@ def test_evaluate_makes_the_best_feasible_choice_at_any_powers():
     rates = np.array(
         [decodable_oracle.decodable_rates(link, way, *powers) for way in decodable_oracle.WAYS]
     )
-    feasible = (rates >= np.array(decodable_oracle.least_rates(link))).all(1)
+    feasible = (rates >= np.array(decodable_oracle.minimum_rates(link))).all(1)
     best = np.where(feasible, rates[:, :2].sum(1), 0).max(0)
     result = mutsic_jax.evaluate(link, *powers, sic="decodable", tolerance=0)
     np.testing.assert_array_equal(result.legal, feasible.any(0))

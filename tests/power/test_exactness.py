@@ -22,7 +22,7 @@ from tests.samples import (
     link_of,
     random_links,
     read_rows,
-    with_least_rates,
+    with_minimum_rates,
 )
 
 pytestmark = pytest.mark.usefixtures("x64")
@@ -42,7 +42,7 @@ def test_rates_are_the_rational_optimum(scheme, table, dtype, tolerance):
     if scheme == "fd_sic":
         np.testing.assert_array_equal(result.uses_sic, column(rows, "expected_fd_sic_used"))
     if dtype == np.float64:
-        oracle.assert_legal(link, result)
+        oracle.assert_feasible(link, result)
 
 
 @pytest.mark.parametrize("scheme", SCHEMES)
@@ -51,7 +51,7 @@ def test_random_links_are_feasible_and_float32_agrees(scheme, impaired):
     for seed in range(40):
         link = random_links(seed, impaired)
         exact = getattr(mutsic_jax, scheme)(link)
-        oracle.assert_legal(link, exact)
+        oracle.assert_feasible(link, exact)
         single = getattr(mutsic_jax, scheme)(each(np.float32, link))
         assert np.max(np.abs(single.rate - exact.rate) / link.bandwidth) < 1e-3
 
@@ -122,6 +122,6 @@ def test_rate_tables_are_as_exact(table):
         np.testing.assert_allclose(nats / np.log(2), expected, rtol=0, atol=1e-8)
     for seed, make in itertools.product(range(20), (random_links, awkward_links)):
         link = make(seed, impaired=table != "links.csv")
-        link = link if table == "links.csv" else with_least_rates(link, seed)
+        link = link if table == "links.csv" else with_minimum_rates(link, seed)
         one_by_one = solve_links(link, fd_sic.SCHEME, LinkRules()).allocation.rate / link.bandwidth
         np.testing.assert_allclose(fill(link)[3] / np.log(2), one_by_one, rtol=0, atol=1e-8)

@@ -64,7 +64,7 @@ def test_best_takes_sic_only_where_it_pays():
         plain, paper = mutsic_jax.fd_nosic(link), mutsic_jax.fd_sic(link)
         best = mutsic_jax.fd_sic(link, "best")
         assert_same_rate(link, best.rate, np.maximum(plain.rate, paper.rate))
-        oracle.assert_legal(link, best)
+        oracle.assert_feasible(link, best)
         worse += int(np.sum(paper.rate < plain.rate * 0.999))
     assert worse > 0
 
@@ -75,7 +75,7 @@ def test_adaptive_is_the_best_of_all():
     rates = [mutsic_jax.hd_sic(link, "best").rate, mutsic_jax.fd_sic(link, "best").rate]
     result = mutsic_jax.adaptive(link)
     assert_same_rate(link, result.rate, np.max(rates, axis=0))
-    oracle.assert_legal(link, result)
+    oracle.assert_feasible(link, result)
     assert 0 < result.full_duplex[result.mode > 0].mean() < 1
 
 
@@ -85,7 +85,7 @@ def test_zeros_are_the_limit_of_small_values(solver, impaired):
     for names in [("eta1", "eta2"), ("cu_rate_min",), ("eta1", "eta2", "cu_rate_min"), ("h_d",)]:
         zero = link._replace(**{name: getattr(link, name) * 0 for name in names})
         small = link._replace(**{name: getattr(link, name) * 1e-28 for name in names})
-        oracle.assert_legal(zero, solver(zero))
+        oracle.assert_feasible(zero, solver(zero))
         assert_same_rate(link, solver(zero).rate, solver(small).rate)
 
 
@@ -105,7 +105,7 @@ def test_equal_gains_leave_no_room_for_sic(solver, dtype):
     result = solver(each(dtype, link))
     assert result.mode.max() == Mode.NO_SIC
     if dtype == np.float64:
-        oracle.assert_legal(link, result)
+        oracle.assert_feasible(link, result)
 
 
 def test_gains_that_tie_in_db_fail_the_strict_test():
