@@ -109,7 +109,7 @@ def test_a_link_takes_from_the_scenario_what_it_leaves_unset():
 
 @pytest.mark.parametrize("suffix", ["npz", "mat"])
 def test_labels_are_written_block_by_block(mutsic, monkeypatch, suffix):
-    monkeypatch.setattr("mutsic_jax.api.drawing._LINKS_PER_BLOCK", 1)
+    monkeypatch.setattr("mutsic_jax.api.drawing.LINKS_PER_WRITE", 1)
     monkeypatch.setattr("mutsic_jax.writing.arrays._BUFFER_BYTES", 60_000)
     flags = "--realizations", 1010, "--start", 5, "--schemes", "hd_sic", "--out", f"c.{suffix}"
     assert mutsic("draw", *flags).status == 0

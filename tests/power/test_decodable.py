@@ -109,7 +109,7 @@ def test_a_search_over_all_three_powers_never_does_better(scheme, cancellers):
 
 
 @pytest.mark.parametrize("scheme", ["hd_nosic", "fd_nosic", *DECODABLE])
-def test_a_higher_least_rate_never_gives_more(scheme):
+def test_a_higher_minimum_rate_never_gives_more(scheme):
     for seed in range(5):
         link = hard_links(seed)
         higher = link._replace(rate_d1_min=link.rate_d1_min * 1.3 + 1e3)

@@ -80,7 +80,7 @@ def test_stated_axes_give_the_cell_or_a_refusal(shared):
     assert outcomes["read"] > 3 * outcomes["refused"] > 0
 
 
-def test_unstated_axes_give_the_cell_a_refusal_or_a_stated_doubt():
+def test_unstated_axes_give_the_cell_a_refusal_or_a_warning():
     outcomes = Counter()
     for order, sizes, cell, arrays in random_cases(2, shared=False):
         if min(sizes[axis] for axis in order) == 1 and order not in ("DK", "KD", "RDK"):
@@ -151,7 +151,7 @@ def test_a_batch_of_one_cu_that_matlab_has_shortened_is_still_read():
         ]
 
 
-def test_a_vector_that_could_be_per_pair_or_per_realization_is_doubted():
+def test_a_vector_that_could_be_per_pair_or_per_realization_draws_a_warning():
     layouts = {name: "R" + axes for name, axes in OWN_AXES.items()}
     cell = random_cell(np.random.default_rng(6), {"R": 2, "D": 2, "K": 3}, layouts)
     arrays = stored(cell, layouts, "RDK")
@@ -204,7 +204,7 @@ def test_wrong_axes_are_refused_with_the_cure(axes, message):
         read({name: values.T for name, values in plain_cell(2, 3).items()}, axes=axes)
 
 
-def test_an_uplink_gain_that_differs_by_pair_is_doubted():
+def test_an_uplink_gain_that_differs_by_pair_draws_a_warning():
     arrays = plain_cell(2, 3) | {"h_b_u_db": -90 - np.arange(6).reshape(2, 3)}
     with pytest.warns(InputWarning, match="h_b_u_db differs from pair to pair"):
         read(arrays)
