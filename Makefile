@@ -2,14 +2,18 @@
 PYTHON ?= python3
 VENV ?= .venv
 BIN := $(VENV)/bin
+PYTEST := $(BIN)/pytest -q -n auto --maxprocesses 4 --dist loadgroup --no-loadscope-reorder
 
-.PHONY: run test lint docs examples benchmark
+.PHONY: run test test-exhaustive lint docs examples benchmark
 
 run: $(VENV)/.has-run
 	$(BIN)/mutsic reproduce --out results/paper --overwrite
 
 test: $(VENV)/.has-test
-	$(BIN)/pytest -q -n auto --maxprocesses 4 --dist loadgroup --no-loadscope-reorder
+	$(PYTEST) -m "not exhaustive"
+
+test-exhaustive: $(VENV)/.has-test
+	$(PYTEST) -m exhaustive
 
 lint: $(VENV)/.has-test
 	$(BIN)/ruff check .

@@ -60,6 +60,7 @@ def test_headroom_with_a_residual_follows_the_definition():
     ("scheme", "impaired"),
     [("hd_sic", True), ("fd_nosic", False), ("fd_sic", False), ("fd_sic", True)],
 )
+@pytest.mark.exhaustive
 def test_sensitivities_match_finite_differences_away_from_kinks(scheme, impaired, monkeypatch):
     link, step_db = random_links(1, impaired, count=4096), 1e-4
     if impaired:
@@ -85,6 +86,7 @@ def test_sensitivities_match_finite_differences_away_from_kinks(scheme, impaired
 
 
 @pytest.mark.usefixtures("x64", "unoptimised")
+@pytest.mark.exhaustive
 def test_the_gradient_with_a_residual_is_finite_and_the_same_in_reverse_mode():
     links = Link(*np.stack([awkward_links(seed, impaired=True)[:16] for seed in range(20)], axis=1))
     slopes = link_sensitivities(links, SCHEME, LinkRules())

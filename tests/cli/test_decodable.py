@@ -14,6 +14,7 @@ TABLE = DATA / "links_decodable.csv"
 ROWS = read_rows(TABLE)
 
 
+@pytest.mark.exhaustive
 def test_the_monte_carlo_agrees_with_an_independent_one():
     """Of 10,000 cells: 49.0 at -130 dB, 38.5 at -110 dB and 27.3, over 36.7, 31.9 and 20.1."""
     schemes = ["hd_nosic", "hd_sic", "fd_nosic", "fd_sic", "hd_decodable", "fd_decodable"]

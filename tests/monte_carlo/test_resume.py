@@ -63,6 +63,7 @@ def saved_realizations(out):
 
 
 @pytest.mark.parametrize("stop", [signal.SIGKILL, signal.SIGINT])
+@pytest.mark.exhaustive
 def test_a_killed_run_resumes_bit_for_bit(study, unbroken, tmp_path, stop):
     out = tmp_path / "r.nc"
     process = subprocess.Popen(
@@ -98,6 +99,7 @@ def test_a_full_disk_loses_nothing(study, unbroken, tmp_path, monkeypatch, room)
     xr.testing.assert_identical(sweep(study, out), unbroken)
 
 
+@pytest.mark.exhaustive
 def test_a_cluster_that_loses_a_worker_gives_the_same_bits(study, unbroken, tmp_path, mutsic):
     distributed = pytest.importorskip("distributed")
     options = {"host": "127.0.0.1", "dashboard_address": None, "worker_dashboard_address": None}

@@ -110,6 +110,7 @@ def test_a_second_run_keeps_the_data_and_prints_every_claim_in_80_columns(
 
 
 @pytest.mark.usefixtures("no_figures")
+@pytest.mark.exhaustive
 def test_one_realization_decides_nothing(tmp_path):
     claims = mutsic_jax.reproduce(tmp_path, 1)
     assert {(claim.differs, claim.verdict) for claim in claims} == {(False, "undecided")}

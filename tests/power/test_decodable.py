@@ -169,6 +169,7 @@ def test_only_a_scan_of_fixed_length_repeats_anything(scheme):
 
 
 @pytest.mark.parametrize("scheme", ["fd_nosic", *DECODABLE])
+@pytest.mark.exhaustive
 def test_sensitivities_match_finite_differences(scheme):
     link, step_db = link_of(ROWS), 1e-5
     link = link._replace(sic_margin_db=link.sic_margin_db + 0.01)

@@ -59,6 +59,7 @@ def test_every_optimum_is_feasible_and_has_its_rate(scheme, table):
 
 
 @pytest.mark.parametrize("table", TABLES)
+@pytest.mark.exhaustive
 def test_the_float32_optimum_is_feasible_in_float32(table):
     rows = rows_of(table)
     link = each(np.float32, link_of(rows))

@@ -59,6 +59,7 @@ def test_random_links_are_feasible_and_float32_agrees(scheme, impaired):
 @pytest.mark.parametrize(
     ("scheme", "impaired"), [*((s, False) for s in SCHEMES), ("hd_sic", True), ("fd_sic", True)]
 )
+@pytest.mark.exhaustive
 def test_slsqp_finds_the_same_optimum(scheme, impaired):
     link = random_links(1, impaired)
     ours = np.asarray(getattr(mutsic_jax, scheme)(link).rate) / link.bandwidth

@@ -7,6 +7,7 @@ from types import SimpleNamespace
 import jax
 import jax.numpy as jnp
 import numpy as np
+import pytest
 
 import mutsic_jax
 from mutsic_jax import Policy, Scenario
@@ -18,6 +19,7 @@ from tests.samples import DATA, random_links
 EXAMPLES = DATA.parents[1] / "examples"
 
 
+@pytest.mark.exhaustive
 def test_every_program_lowers_for_cuda(monkeypatch):
     lowered = set()
 
