@@ -60,7 +60,8 @@ class Step:
     Attributes:
         weight: Its name in `WEIGHTS`.
         baseline: The step of the scheme's baseline, if that is run.
-        optimum: For a policy, the step of its optimum, which is always run.
+        optimum: For a policy, the step of its optimum, which is always run. It may depend on
+            settings that the policy ignores, such as `fallback`.
     """
 
     scheme: Scheme
@@ -68,12 +69,12 @@ class Step:
     weight: str
     matching: Matching
     family: Family = field(compare=False)
-    baseline: "Step | None" = field(compare=False)
-    optimum: "Step | None" = field(compare=False)
+    baseline: "Step | None"
+    optimum: "Step | None"
 
     @cached_property
     def _hash(self) -> int:
-        return hash((self.scheme, self.parameters, self.weight, self.matching))
+        return hash((self.scheme, self.parameters, self.weight, self.matching, self.optimum))
 
     def __hash__(self) -> int:  # looked up many times in every chunk
         return self._hash
