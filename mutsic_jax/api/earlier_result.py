@@ -7,17 +7,17 @@ from typing import NamedTuple
 
 import xarray as xr
 
-from mutsic_jax.engine.statistics import STATISTICS
+from mutsic_jax.api.edits import additions, first_edit
 from mutsic_jax.errors import InputError, InputWarning
 from mutsic_jax.monte_carlo.accumulator import Accumulator, new_accumulator
 from mutsic_jax.monte_carlo.checkpoint import same_study, versions_label, warn_if_begun_elsewhere
+from mutsic_jax.monte_carlo.checksums import CHECKSUM
 from mutsic_jax.monte_carlo.dataset import restore_samples
 from mutsic_jax.monte_carlo.identity import Identity
-from mutsic_jax.monte_carlo.samples import PAIR_VARIABLES, TOTALS
 from mutsic_jax.settings.study import Study
-from mutsic_jax.writing.results import open_result, open_sums
+from mutsic_jax.writing.results import added_groups, has_seal, open_result, open_sums
 
-_OWN_VARIABLES = {*STATISTICS, TOTALS, *PAIR_VARIABLES}
+_UNVERIFIED = "was saved again by another program, and has no checksums to show it unchanged"
 
 
 def _refusal(path: Path, problem: str) -> InputError:
@@ -25,34 +25,63 @@ def _refusal(path: Path, problem: str) -> InputError:
 
 
 class EarlierResult(NamedTuple):
-    """A stored result of the requested study, perhaps with another number of realizations."""
+    """A stored result of the requested study, perhaps with another number of realizations.
+
+    Attributes:
+        is_unverified: Whether it may have edits that cannot be seen.
+    """
 
     path: Path
     dataset: xr.Dataset
     asked: Study
+    is_unverified: bool = False
+
+    @classmethod
+    def _opened(cls, path: Path, study: Study, identity: Identity) -> "EarlierResult":
+        """Refuses anything but the study's result, with its values as they were computed."""
+        try:
+            dataset = open_result(path)
+            is_own = identity.made(dataset.attrs) and same_study(study, dataset.attrs["study"])
+        except (ValueError, KeyError, TypeError):  # also of attributes that were edited
+            is_own = False
+        if not is_own:
+            raise _refusal(path, "exists and is not this study's result")
+        if has_seal(path):
+            return cls(path, dataset, study)
+        if edit := first_edit(dataset, study, open_sums(path)):
+            raise _refusal(path, f"is an edited copy of this study's result, since {edit}")
+        had_seal = "sampler_sketch" in dataset.attrs  # the two came in one release
+        return cls(path, dataset, study, had_seal and CHECKSUM not in dataset.attrs)
 
     @classmethod
     def at(cls, path: Path, study: Study, identity: Identity) -> "EarlierResult | None":
         """The study's result at this path, or None if the path holds nothing or something else."""
         with suppress(InputError):
-            dataset = open_result(path)
-            if identity.made(dataset.attrs) and same_study(study, dataset.attrs["study"]):
-                return cls(path, dataset, study)
+            return cls._opened(path, study, identity)
         return None
 
     @classmethod
     def required_at(cls, path: Path, study: Study, identity: Identity) -> "EarlierResult":
         """The study's result at this path. Refuses a file whose replacement would lose data."""
-        earlier = cls.at(path, study, identity)
-        if earlier is None:
-            raise _refusal(path, "exists and is not this study's result")
+        earlier = cls._opened(path, study, identity)
         if earlier.realizations > study.realizations:
             counts = f"{earlier.realizations:,} realizations, more than {study.realizations:,}"
             raise _refusal(path, f"holds this study with {counts}")
-        added = [name for name in earlier.dataset.data_vars if name not in _OWN_VARIABLES]
-        if added and not earlier.is_finished:
-            raise _refusal(path, f"has the added variable {added[0]}, which would be lost")
+        if earlier.is_finished or has_seal(path):
+            return earlier
+        groups = (f"group {name}" for name in added_groups(path))
+        if added := [*additions(earlier.dataset, study), *groups]:
+            raise _refusal(path, f"has the added {added[0]}, which would be lost")
+        if earlier.is_unverified:
+            raise _refusal(path, _UNVERIFIED)
         return earlier
+
+    def reused(self) -> xr.Dataset:
+        """The stored result, for a study that is finished."""
+        if self.is_unverified:
+            problem = f"{_UNVERIFIED}; if it was edited, compute it again with --overwrite"
+            warnings.warn(f"{self.path}: {problem}", InputWarning, stacklevel=3)
+        return self.dataset
 
     @property
     def realizations(self) -> int:
@@ -71,7 +100,7 @@ class EarlierResult(NamedTuple):
         if sums is None:
             problem = (
                 f"does not hold the sums of its {self.realizations:,} realizations, being an "
-                "earlier release's or an edited copy, so they are computed again"
+                "earlier release's or a saved copy, so they are computed again"
             )
             warnings.warn(f"{self.path}: {problem}", InputWarning, stacklevel=3)
             return accumulator

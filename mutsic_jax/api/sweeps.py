@@ -47,7 +47,8 @@ def sweep(
             its `schemes` may hold a `Policy`.
         out: A .nc file for the result. Work is then saved as it goes, the same call resumes it,
             and once it is finished the same call just loads it. With more realizations, only
-            the new ones are computed. A second writer is refused.
+            the new ones are computed. A second writer is refused, and so is a file whose
+            result was edited.
         client: A `dask.distributed.Client` to run on. Without one, this process does the work.
         sampler, progress, threads, chunk_size, device: As for `simulate`. With a client, `device`
             names the workers' devices.
@@ -82,20 +83,20 @@ def sweep(
     checkpoint = Checkpoint(out, study, identity)
     earlier = None if overwrite else EarlierResult.at(out, study, identity)
     if earlier and earlier.is_finished and not checkpoint.folder.exists():
-        return earlier.dataset  # which any number may do at once
+        return earlier.reused()  # which any number may do at once
     with sole_writer(out, in_parts=True):
         try:
             accumulator = checkpoint.load(overwrite)
         except InputError:
             if earlier and earlier.is_finished:
-                return earlier.dataset  # and the other work stays where it is
+                return earlier.reused()  # and the other work stays where it is
             raise
         adopted = 0
         if out.exists() and not checkpoint.may_overwrite:
             earlier = EarlierResult.required_at(out, study, identity)  # another run may have ended
             if earlier.is_finished:
                 checkpoint.remove()
-                return earlier.dataset
+                return earlier.reused()
             if accumulator is None:
                 accumulator = earlier.accumulator()
                 adopted = accumulator.done.sum()

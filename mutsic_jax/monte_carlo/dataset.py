@@ -10,8 +10,10 @@ import xarray as xr
 from mutsic_jax import __version__
 from mutsic_jax.engine.intervals import PerPoint
 from mutsic_jax.engine.statistics import STATISTICS
+from mutsic_jax.monte_carlo.checksums import add_checksums
 from mutsic_jax.monte_carlo.identity import Identity
 from mutsic_jax.monte_carlo.samples import PAIR_VARIABLES, Samples
+from mutsic_jax.problem.allocation import Mode
 from mutsic_jax.settings.study import Study
 
 FORMAT_VERSION = 1
@@ -60,6 +62,40 @@ def _axis_attributes(name: str) -> dict[str, str]:
     return {"long_name": _AXIS_NAMES.get(name, words), "units": _UNITS.get(suffix, "1")}
 
 
+def dimensions_of(study: Study) -> dict[str, int]:
+    """The dimensions of a statistic, in order, and their sizes."""
+    axes = zip((axis[0] for axis in study.axes), study.shape, strict=True)
+    return {"scheme": len(study.schemes), **dict(axes)}
+
+
+def coordinates_of(study: Study) -> dict[str, xr.Variable]:
+    """The schemes' names, and the values of each swept setting."""
+    return {"scheme": xr.Variable("scheme", study.scheme_names)} | {
+        name: xr.Variable(axis[0], list(study.sweep[name]), _axis_attributes(name))
+        for axis in study.axes
+        for name in axis
+    }
+
+
+def without_absent_cus(result: xr.Dataset) -> xr.Dataset:
+    """The result with NaN for the rate and powers of the CU that an unserved pair does not have.
+
+    The engine gives zeros there, and so do the files of earlier releases.
+    """
+    if "pair_mode" in result:
+        served = result["pair_mode"] > Mode.INFEASIBLE.value
+    elif "pair_cu" in result:
+        served = result["pair_cu"] >= 0
+    else:
+        return result
+    result = result.copy()
+    for name, variable in PAIR_VARIABLES.items():
+        if variable.of_cu and name in result and set(served.dims) <= set(result[name].dims):
+            own = result[name].variable
+            result[name] = own.copy(data=own.where((own != 0) | served.variable).data)
+    return result
+
+
 def to_dataset(
     study: Study,
     results: Mapping[str, Mapping[str, PerPoint]],
@@ -68,8 +104,7 @@ def to_dataset(
     device: str,
 ) -> xr.Dataset:
     """Lays each scheme's statistics, and any samples, out over `scheme` and the study's axes."""
-    dimensions = ("scheme", *(axis[0] for axis in study.axes))
-    shape = (len(study.schemes), *study.shape)
+    dimensions, shape = zip(*dimensions_of(study).items(), strict=True)
     variables: dict[str, Any] = {
         name: (
             dimensions,
@@ -85,12 +120,7 @@ def to_dataset(
             attributes = {"long_name": variable.label, "units": variable.unit}
             values = np.nan_to_num(values, nan=-1).astype(np.int32) if variable.whole else values
         variables[name] = ((*dimensions, "realization", "pair")[: values.ndim], values, attributes)
-    axes = {
-        name: (axis[0], list(study.sweep[name]), _axis_attributes(name))
-        for axis in study.axes
-        for name in axis
-    }
-    dataset = xr.Dataset(variables, {"scheme": study.scheme_names, **axes})
+    dataset = without_absent_cus(xr.Dataset(variables, coordinates_of(study)))
     dataset.attrs = {
         "format_version": FORMAT_VERSION,
         "mutsic_jax_version": __version__,
@@ -103,6 +133,7 @@ def to_dataset(
         "study": study.model_dump_json(),
         **identity._asdict(),
     }
+    add_checksums(dataset)
     return dataset
 
 
@@ -111,4 +142,6 @@ def restore_samples(dataset: xr.Dataset, samples: Samples) -> None:
     for name, whole in samples.items():
         points, schemes = whole.shape[:2]
         values = dataset[name].to_numpy().reshape(schemes, points, -1, *whole.shape[3:])
+        if name in PAIR_VARIABLES and PAIR_VARIABLES[name].of_cu:
+            values = np.nan_to_num(values)  # in a run, NaN is work that is not done
         whole[:, :, : values.shape[2]] = values.swapaxes(0, 1)

@@ -28,6 +28,11 @@ class PairVariable(NamedTuple):
     unit: str
     whole: bool = False
 
+    @property
+    def of_cu(self) -> bool:
+        """Whether it is a number of the pair's CU, which an unserved pair does not have."""
+        return self.field in ("cu_rate", "pu_slot1", "pu_slot2")
+
 
 _LABELS = {
     "rate": "Rate of a pair",
@@ -50,13 +55,21 @@ PAIR_VARIABLES = {
 }
 
 
+def sample_sizes(study: Study, realizations: int) -> dict[str, dict[str, int]]:
+    """Each variable that the study keeps, with its dimensions for one scheme at one point."""
+    sizes = {"realization": realizations}
+    kept = {TOTALS: sizes} if study.keep_totals else {}
+    if study.keep_pairs:
+        kept |= dict.fromkeys(PAIR_VARIABLES, sizes | {"pair": study.largest("pairs")})
+    return kept
+
+
 def empty_samples(study: Study, points: int, realizations: int) -> Samples:
     """Room for what the study keeps, at some points over some realizations."""
-    shape = (points, len(study.schemes), realizations)
-    shapes: dict[str, tuple[int, ...]] = {TOTALS: shape} if study.keep_totals else {}
-    if study.keep_pairs:
-        shapes |= dict.fromkeys(PAIR_VARIABLES, (*shape, study.largest("pairs")))
-    return {name: np.full(shape, np.nan) for name, shape in shapes.items()}
+    return {
+        name: np.full((points, len(study.schemes), *sizes.values()), np.nan)
+        for name, sizes in sample_sizes(study, realizations).items()
+    }
 
 
 def pair_values(cu: NDArray[np.int32], allocation: Allocation) -> dict[str, NDArray[Any]]:

@@ -7,7 +7,8 @@ import xarray as xr
 from matplotlib.axes import Axes
 
 from mutsic_jax.errors import InputError, require_one_of
-from mutsic_jax.monte_carlo.samples import TOTALS
+from mutsic_jax.monte_carlo.dataset import without_absent_cus
+from mutsic_jax.monte_carlo.samples import PAIR_VARIABLES, TOTALS
 from mutsic_jax.monte_carlo.simulation import Simulation
 from mutsic_jax.monte_carlo.variables import SampleName
 from mutsic_jax.plots.style import (
@@ -18,16 +19,16 @@ from mutsic_jax.plots.style import (
     legend_clear_of,
     line_style,
 )
-from mutsic_jax.plots.sweeps import looks, prepared
+from mutsic_jax.plots.sweeps import looks, prepared, say_undefined
 
 _MAX_STEPS = 2000
 
 
 def _readable(kept: xr.DataArray) -> xr.DataArray:
     """Rates in Mbit/s, and powers in dBm, where a silent device is at minus infinity."""
-    if kept.attrs["units"] == "bit/s":
+    if kept.attrs.get("units") == "bit/s":
         return (kept / 1e6).assign_attrs(kept.attrs, units="Mbit/s")
-    if kept.attrs["units"] == "W":
+    if kept.attrs.get("units") == "W":
         with np.errstate(divide="ignore"):
             return kept.copy(data=10 * np.log10(kept.to_numpy()) + 30).assign_attrs(units="dBm")
     return kept
@@ -38,7 +39,8 @@ def cdf(
 ) -> PlotAxes:
     """Plots each scheme's CDF of the D2D sum rate, or of a pair's rate or power.
 
-    An unserved pair counts as zero, so a CDF of powers starts at the share of silent devices.
+    An unserved pair sends nothing, so it counts as zero in a CDF of a pair's rates or powers.
+    It has no CU, so a CDF of the CU's rate or power is over the served pairs alone.
 
     Args:
         result: The result of `simulate`, or one point of a result of `sweep`.
@@ -52,16 +54,26 @@ def cdf(
     if variable not in result:
         what = "total" if variable == TOTALS else "rates and powers"
         raise InputError(f"a CDF needs each {unit}'s {what}; set {setting} = true in the study")
-    result, _ = prepared(result, "throughput_mbps", 0, "a CDF")
+    result, _ = prepared(result, 0, "a CDF")
+    if variable != TOTALS and PAIR_VARIABLES[variable].of_cu:
+        result, unit = without_absent_cus(result), "served pair"
     ax, kept, lines = axes_or_new(ax), _readable(result[variable]), []
     for scheme, look in reversed(looks(result).items()):
         values = kept.sel(scheme=scheme).to_numpy().ravel()
         values = np.sort(values[~np.isnan(values)])
+        if not len(values):
+            continue
         ranks = np.unique(np.linspace(0, len(values) - 1, _MAX_STEPS).round().astype(int))
         ranks = ranks[np.isfinite(values[ranks])]
         style = {"drawstyle": "steps-post", "markevery": 0.12, **line_style(look)}
         lines += ax.plot(values[ranks], (ranks + 1) / len(values), **style)
+    low, high = ax.dataLim.intervalx
+    if 0 < high - low < 1e-6 * abs(high):  # CUs that all get their minimum differ by rounding alone
+        ax.set_xlim(high - 0.05 * abs(high), high + 0.05 * abs(high))
     ax.set_ylim(-0.02, 1.02)  # or the frame would cut the ends off
     finish(ax, label_of(kept), f"Share of {unit}s at or below")
-    legend_clear_of(ax, lines, ("lower right", "upper left"))
+    if lines:
+        legend_clear_of(ax, lines, ("lower right", "upper left"))
+    else:
+        say_undefined(ax)
     return ax

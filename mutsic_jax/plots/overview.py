@@ -15,7 +15,15 @@ from mutsic_jax.errors import InputError, SettingError, require_one_of, warn_of_
 from mutsic_jax.monte_carlo.samples import PAIR_VARIABLES, TOTALS
 from mutsic_jax.plots.distributions import cdf
 from mutsic_jax.plots.style import panels, set_title, share_legend
-from mutsic_jax.plots.sweeps import curves, heat_map, mapped_values, scale_colours, swept_axes
+from mutsic_jax.plots.sweeps import (
+    curves,
+    heat_map,
+    mapped_values,
+    point_axes,
+    scale_colours,
+    swept_axes,
+    with_scheme_axis,
+)
 from mutsic_jax.plots.swept_axis import text_of
 
 _MAX_PANELS = 12
@@ -25,7 +33,7 @@ _CAPTION_LETTERS = 48  # what a panel has room for in a line
 
 def _select(result: xr.Dataset, at: Mapping[str, str]) -> xr.Dataset:
     """The points with the given values. A setting that follows another may match several."""
-    settings = [n for d in result["throughput_mbps"].dims for n in (str(d), *followers(result, d))]
+    settings = [n for d in ("scheme", *point_axes(result)) for n in (d, *followers(result, d))]
     for name, text in at.items():
         require_one_of("at", name, settings)
         values = result[name].to_numpy()
@@ -66,7 +74,7 @@ def overview(
     at: Mapping[str, str] | None = None,
 ) -> Figure:
     """One plot, or a panel for each value of the one axis that the plot has no room for."""
-    result = _select(result, at or {})
+    result = _select(with_scheme_axis(result), at or {})
     axes = sorted(swept_axes(result), key=lambda axis: -result.sizes[axis])
     if kind == "auto" and variable in (TOTALS, *PAIR_VARIABLES):
         kind = "cdf"
@@ -87,7 +95,7 @@ def overview(
     spare = axes[{"cdf": 0, "curves": 1, "heat-map": 2}[kind] :]
     split = spare[0] if len(spare) == 1 and result.sizes[spare[0]] <= _MAX_PANELS else None
     chosen = {result[name].dims[0] for name in at or {}} - {"scheme", *axes}
-    captioned = [axis for axis in result["throughput_mbps"].dims if axis in (*chosen, split)]
+    captioned = [axis for axis in point_axes(result) if axis in (*chosen, split)]
     mapped = scheme or ("fd_sic" if "fd_sic" in schemes else schemes[-1])
 
     def draw(index: int, ax: Axes) -> None:

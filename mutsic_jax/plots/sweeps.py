@@ -34,37 +34,55 @@ _SIDE_BY_SIDE = 0.6  # the share of a name's room over which its schemes spread
 def looks(result: xr.Dataset) -> dict[str, Look]:
     """Each scheme's look, the same in any selection from one result."""
     schemes = list(map(str, np.atleast_1d(result["scheme"])))
-    studied = json.loads(result.attrs.get("study", "{}")).get("schemes", [])
+    try:
+        studied = json.loads(result.attrs["study"])["schemes"]
+    except (KeyError, ValueError):  # the attribute was edited
+        studied = []
     return {scheme: look_of(scheme, [*studied, *schemes]) for scheme in schemes}
+
+
+def point_axes(result: xr.Dataset) -> list[str]:
+    """The dimensions that tell a result's points apart, whichever of its variables it has kept."""
+    variables = [result["throughput_mbps"]] if "throughput_mbps" in result else result.values()
+    dimensions = dict.fromkeys(str(name) for variable in variables for name in variable.dims)
+    return [name for name in dimensions if name not in ("scheme", "realization", "pair")]
+
+
+def with_scheme_axis(result: xr.Dataset) -> xr.Dataset:
+    """The result with `scheme` as a dimension, also if one scheme was selected."""
+    if empty := [name for name, size in result.sizes.items() if not size]:
+        raise InputError(f"the result is empty, since no value of {empty[0]} is selected")
+    if "scheme" not in result.coords:
+        raise InputError("the result has no scheme axis; select with .sel(scheme=[...])")
+    return result if "scheme" in result.dims else result.expand_dims("scheme")
 
 
 def swept_axes(result: xr.Dataset) -> list[str]:
     """The axes along which the result still varies."""
-    return [str(d) for d in result["throughput_mbps"].dims if d != "scheme" and result.sizes[d] > 1]
+    return [axis for axis in point_axes(result) if result.sizes[axis] > 1]
 
 
-def prepared(
-    result: xr.Dataset, variable: str, wanted: int, what: str
-) -> tuple[xr.Dataset, list[str]]:
+def _require_statistic(result: xr.Dataset, variable: str) -> None:
+    names = [str(v) for v, own in result.data_vars.items() if "realization" not in own.dims]
+    require_one_of("variable", variable, names)
+
+
+def prepared(result: xr.Dataset, wanted: int, what: str) -> tuple[xr.Dataset, list[str]]:
     """The result with a scheme axis and exactly the number of swept axes that a plot needs."""
-    require_one_of(
-        "variable",
-        variable,
-        [str(v) for v in result.data_vars if "realization" not in result[v].dims],
-    )
-    axes = swept_axes(result)
+    result, axes = with_scheme_axis(result), swept_axes(result)
     if len(axes) != wanted:
         needs = ("no swept axis", "one swept axis", "two swept axes")[wanted]
         cure = "; fix an axis with --at NAME=VALUE, or with .sel() in Python" * (len(axes) > wanted)
         raise InputError(f"{what} needs {needs}, but has {', '.join(axes) or 'none'}{cure}")
-    single = [d for d in result["throughput_mbps"].dims if d not in (*axes, "scheme")]
+    single = [axis for axis in point_axes(result) if axis not in axes]
     result = result.squeeze(single).sortby(
         [axis for axis in axes if result[axis].dtype.kind in "iuf"]
     )
-    return (result if "scheme" in result.dims else result.expand_dims("scheme")), axes
+    return result, axes
 
 
-def _say_undefined(ax: Axes) -> None:
+def say_undefined(ax: Axes) -> None:
+    """Writes on empty axes that there is nothing to draw."""
     ax.text(0.5, 0.5, "Not defined", transform=ax.transAxes, ha="center", fontsize=SMALL_PT)
 
 
@@ -76,7 +94,8 @@ def curves(
     A band shows the 95 % confidence interval, if the statistic has one. If the swept values are
     names, the schemes stand side by side as markers with error bars.
     """
-    result, (name,) = prepared(result, variable, 1, "a plot of curves")
+    _require_statistic(result, variable)
+    result, (name,) = prepared(result, 1, "a plot of curves")
     ax, axis, lines = axes_or_new(ax), SweptAxis(result, name), []
     defined = result[variable].notnull().any(name)
     shown = [(s, look) for s, look in reversed(looks(result).items()) if defined.sel(scheme=s)]
@@ -103,7 +122,7 @@ def curves(
     if lines:
         legend_clear_of(ax, lines)
     else:
-        _say_undefined(ax)
+        say_undefined(ax)
     return ax
 
 
@@ -145,7 +164,8 @@ def heat_map(
 
     With `versus` it plots that scheme minus the other, and marks where they tie.
     """
-    result, (across, up) = prepared(result, variable, 2, "a heat map")
+    _require_statistic(result, variable)
+    result, (across, up) = prepared(result, 2, "a heat map")
     values = mapped_values(result, variable, scheme, versus).transpose(up, across).to_numpy()
     ax, x, y = axes_or_new(ax), SweptAxis(result, across), SweptAxis(result, up)
     title, borders = look_of(scheme).label, (x.edges(), y.edges())
@@ -174,7 +194,7 @@ def heat_map(
     bar.ax.tick_params(labelsize=SMALL_PT)
     scale_colours(mesh, values)
     if np.isnan(values).all():
-        _say_undefined(ax)
+        say_undefined(ax)
     set_title(ax, title)
     finish(ax, x.lay_along(ax, "x"), y.lay_along(ax, "y"), grid=False)
     ax.set(xlim=borders[0][[0, -1]], ylim=borders[1][[0, -1]])

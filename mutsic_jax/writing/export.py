@@ -8,6 +8,7 @@ import xarray as xr
 
 from mutsic_jax.common.coordinates import settings_along, spread
 from mutsic_jax.errors import InputError, SettingError, require_one_of
+from mutsic_jax.monte_carlo.dataset import without_absent_cus
 from mutsic_jax.problem.allocation import MODE_LABELS
 from mutsic_jax.writing.arrays import write_arrays
 from mutsic_jax.writing.csv_writer import write_csv
@@ -80,7 +81,7 @@ def export_result(dataset: xr.Dataset, path: Path, variable: str | None = None) 
     if path.suffix.lower() in TABLE_SUFFIXES:
         _write_table(path, dataset, variable)
     elif path.suffix.lower() == ".mat":
-        _write_mat(path, dataset, dimensions)
+        _write_mat(path, without_absent_cus(dataset), dimensions)
     else:
         names = *_coordinates(dataset, dimensions), *statistics
         write_csv(path, [{name: spread(dataset, name, dimensions) for name in names}])

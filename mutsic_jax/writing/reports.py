@@ -57,6 +57,7 @@ def write_allocation(path: Path, result: CellAllocation, seed: int) -> None:
         labels["realizations"] = result.realizations
     about = {
         "absent_links": result.absent_links,
+        "present": next(iter(result.schemes.values())).present.astype(np.int8),
         "scenario": scenario_json(result),
         "mutsic_jax_version": __version__,
         "seed": seed,
