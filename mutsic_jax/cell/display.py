@@ -39,6 +39,8 @@ def _link_table(scheme: str, labels: Sequence[str], rows: Sequence[Mapping[str, 
     def entries(row: Mapping[str, Any]) -> list[str]:
         if scheme == "adaptive" and row["rate_bps"] > 0:
             row = {**row, "mode": f"{row['mode']} ({'FD' if row['full_duplex'] else 'HD'})"}
+        if row["mode"] == "infeasible":  # no CU shares its channel, so these are not zero
+            row = {**row, **dict.fromkeys(("cu_rate_bps", "pu_slot1_w", "pu_slot2_w"), math.nan)}
         return [
             *("-" if row[name] is None else str(row[name]) for name in (*labels, "mode")),
             *(number(row[name] / 1e6) for name in _RATES),

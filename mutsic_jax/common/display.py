@@ -39,7 +39,9 @@ def number(value: float, form: str = ".3f", interval: float = math.nan) -> str:
 
 
 def dbm(power_w: float, form: str = "z.2f") -> str:
-    """A power in dBm, or `off`."""
+    """A power in dBm, or `off`. A dash if it is not defined."""
+    if math.isnan(power_w):
+        return "-"
     return format(10 * math.log10(power_w) + 30, form) if power_w > 0 else "off"
 
 

@@ -67,3 +67,6 @@ def test_an_array_file_tells_an_absent_pair_from_an_unserved_one(mutsic, tmp_pat
     (tmp_path / "c.csv").write_text(header + "".join(rows))
     assert mutsic("allocate", "c.csv", "--schemes", "fd_nosic", "--out", "r.npz").status == 0
     assert np.load("r.npz")["present"].tolist() == [[1, 1], [1, 0]]
+    printed = mutsic("solve", "c.csv", "--schemes", "fd_nosic", "--cu-rate-min-mbps", 30).out
+    row = next(line for line in printed.splitlines() if "infeasible" in line)
+    assert row.split()[2:] == ["0.000", "0.000", "0.000", "-", "off", "off", "-"]
