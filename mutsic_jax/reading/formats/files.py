@@ -123,7 +123,7 @@ def _format_problem(suffix: str, start: bytes) -> str | None:
     if suffix == ".mat" and 0 not in start:
         return (
             "is text, not a MATLAB file; write it with save -v7 and without -ascii, "
-            "or end its name in .txt if it is a table with a header"
+            "or end its name in .txt if it is a table or one matrix"
         )
     return None
 

@@ -36,7 +36,7 @@ def _parse(path: Path, encoding: str | None) -> Any:
     def members(pairs: list[tuple[str, Any]]) -> dict[str, Any]:
         found: dict[str, Any] = {}
         for key, value in pairs:
-            if found.setdefault(key, value) != value:
+            if found.setdefault(key, value) is not value and found[key] != value:  # NaN != NaN
                 raise InputError(f"{path}: an object gives {key[:40]!r} twice; keep one")
         return found
 
@@ -87,13 +87,20 @@ def _coordinates(where: str, feature: Any) -> list[float]:
 
 def _label(where: str, feature: Any, key: str) -> str:
     label = _member(_member(feature, "properties"), key)
+    if label is None and key.lower() == "id":  # where the standard puts it
+        label = _member(feature, "id")
     if not isinstance(label, str) or not label.strip() or re.search("[\ud800-\udfff]", label):
         raise InputError(f"{where}: its property {key} must be text or a number")
     return str(label)
 
 
-def read_points(path: Path, make_selector: Callable[[], Selector], encoding: str | None) -> Table:
-    """Each point's `longitude` and `latitude`, with the selected properties as its labels."""
+def read_points(
+    path: Path, make_selector: Callable[[], Selector], id_is_mapped: bool, encoding: str | None
+) -> Table:
+    """Each point's `longitude` and `latitude`, with the selected properties as its labels.
+
+    A feature's own `id` stands in where no property gives one.
+    """
     # The selector is made late, so that a fault of the file is named before one of `rename`.
     collection = _parse(path, encoding)
     features = _member(collection, "features")
@@ -118,12 +125,14 @@ def read_points(path: Path, make_selector: Callable[[], Selector], encoding: str
     keys = {key: None for each in properties if isinstance(each, dict) for key in each}
     if len(keys) > MAX_PROPERTIES:
         raise InputError(f"{path}: has more than the limit of {MAX_PROPERTIES:,} properties")
+    has_id = id_is_mapped or any(key.strip().lower() == "id" for key in keys)
+    if not has_id and any("id" in feature for feature in features):
+        keys["id"] = None
     rows, labels = np.arange(len(features)), {}
     for quantity, name in make_selector().select(str(path), list(keys)).items():
         written = (_label(where_row(row), each, name.written) for row, each in enumerate(features))
         labels[quantity] = sorted_labels(written, rows)
     if (height_m != height_m[0]).any():
-        warn(
-            str(path), "the points' heights have no effect, since distances are taken in the plane"
-        )
+        problem = "the points' heights have no effect, since distances are taken in the plane"
+        warn(str(path), f"{problem}; their third coordinate was not read")
     return Table(str(path), columns, labels, rows, where_row, "feature", "property")

@@ -10,6 +10,7 @@ from mutsic_jax.errors import InputError, SettingError
 from mutsic_jax.problem.axes import NODE_AXES, Axes, Reading, axis_names, order_of
 from mutsic_jax.reading.formats.contents import Arrays, Column, Table
 from mutsic_jax.reading.schema.arrangement import Arrangement, check_size, numbered
+from mutsic_jax.reading.schema.node_numbers import matrix_rows
 from mutsic_jax.reading.schema.nodes import Roles
 from mutsic_jax.reading.schema.quantities import (
     NODE_GAIN,
@@ -31,25 +32,31 @@ _ENDS = {
 }
 
 
-def _lengths(matrix: Column, roles: Roles, order: str) -> dict[str, int]:
-    """The length of each of the matrix's axes, by their letters. Its shape must fit the roles."""
+def _fitted(matrix: Column, roles: Roles, order: str) -> tuple[dict[str, int], Roles]:
+    """The length of each of the matrix's axes, by their letters, and the roles' rows in it."""
     shape = matrix.values.shape
     if not {"S", "T"} <= set(order):
         raise SettingError("axes", "must name the sender and the receiver of a node x node matrix")
     if len(shape) == len(order) - 1:
         order = order.replace("R", "")
-    nodes = sum(rows.size for rows in roles.rows.values())
+    nodes, given = len(roles.table.lines), dict(zip(order, shape, strict=False))
+    is_square = len(shape) == len(order) and given["S"] == given["T"]
+    if is_square and (places := matrix_rows(roles.table, given["S"])) is not None:
+        nodes = given["S"]
+        roles = roles._replace(rows={role: places[rows] for role, rows in roles.rows.items()})
     lengths = {"S": nodes, "T": nodes, "K": len(roles.cus)}
     if len(shape) != len(order) or any(
         lengths.get(axis, size) != size for axis, size in zip(order, shape, strict=True)
     ):
         expected = ", ".join(str(lengths.get(axis, axis)) for axis in order)
         cure = "; state another order as in --axes sender,receiver,realization" * (len(shape) > 2)
+        if is_square and given["S"] > nodes:
+            cure += "; list the others with the role unused"
         raise InputError(
             f"{matrix.where(None)}: has shape {list(shape)}, but [{expected}] is expected, since "
-            f"{roles.source} lists {nodes:,} nodes{cure}"
+            f"{roles.source} lists {len(roles.table.lines):,} nodes{cure}"
         )
-    return dict(zip(order, shape, strict=True))
+    return given, roles
 
 
 def _entries(lengths: Mapping[str, int], roles: Roles, sender: str, receiver: str) -> NDArray[Any]:
@@ -57,7 +64,7 @@ def _entries(lengths: Mapping[str, int], roles: Roles, sender: str, receiver: st
     at = {
         "S": roles.rows[sender],
         "T": roles.rows[receiver],
-        "K": roles.rows["cu"].argsort(axis=1).argsort(axis=1),  # in the order of the CUs' rows
+        "K": roles.rows["cu"].argsort(axis=1).argsort(axis=1),  # as the CUs stand in the matrix
         "R": np.arange(lengths.get("R", 1)).reshape(1, 1, -1),
     }
     return np.asarray(np.ravel_multi_index([at[axis] for axis in lengths], [*lengths.values()]))
@@ -72,7 +79,7 @@ def arrange_matrix(
     """
     columns = quantity_columns(contents, settings)
     matrix = columns[NODE_GAIN]
-    lengths = _lengths(matrix, roles, order_of(axes, NODE_AXES) or "RST")
+    lengths, roles = _fitted(matrix, roles, order_of(axes, NODE_AXES) or "RST")
     for quantity, column in columns.items():
         if quantity != NODE_GAIN and column.values.size > 1:
             raise InputError(

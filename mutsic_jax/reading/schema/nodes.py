@@ -7,9 +7,11 @@ from numpy.typing import NDArray
 
 from mutsic_jax.errors import InputError
 from mutsic_jax.reading.formats.contents import TEXT, Table
-from mutsic_jax.reading.schema.recogniser import Vocabulary
+from mutsic_jax.reading.schema.recogniser import Recogniser, Vocabulary
+from mutsic_jax.reading.schema.renaming import Rename
 
 ROLE_LABELS: Vocabulary = {"role": (TEXT,), "id": (TEXT,)}
+ROLE_NAMES: Vocabulary = {**ROLE_LABELS, "node": (TEXT,)}
 POSITION_NAMES: Vocabulary = {
     **ROLE_LABELS,
     "x": ("_m",),
@@ -18,17 +20,28 @@ POSITION_NAMES: Vocabulary = {
     "longitude": ("", "_deg"),
 }
 _ROLES = ("bs", "cu", "d1", "d2")
+_UNUSED = "unused"
 _WGS84_RADIUS_M = 6_378_137.0
 _WGS84_ECCENTRICITY_SQUARED = 6.69437999014e-3
 
 
 class Roles(NamedTuple):
-    """The labels of the pairs and CUs, and each role's rows along its axis of [D, K, N]."""
+    """The labels of the pairs and CUs, and each role's rows along its axis of [D, K, N].
+
+    Attributes:
+        table: What they were read from, with the rows of unused nodes.
+    """
 
     source: str
     pairs: list[str]
     cus: list[str]
     rows: dict[str, NDArray[np.intp]]
+    table: Table
+
+
+def role_names(rename: Rename) -> Recogniser:
+    """The recogniser of the table that gives the roles of a matrix's nodes."""
+    return Recogniser(ROLE_NAMES, ROLE_LABELS, rename, empty={"id": np.nan, "node": np.nan})
 
 
 def roles_of(table: Table) -> Roles:
@@ -36,8 +49,10 @@ def roles_of(table: Table) -> Roles:
     rows: dict[str, dict[str, int]] = {role: {} for role in _ROLES}
     for row in map(int, np.argsort(table.labels["id"].codes, kind="stable")):
         role, label = table.labels["role"].of(row).lower(), table.labels["id"].of(row)
+        if role == _UNUSED:
+            continue
         if role not in rows:
-            problem = f"{role!r} is not one of {', '.join(_ROLES)}"
+            problem = f"{role!r} is not one of {', '.join(_ROLES)}, {_UNUSED}"
             raise InputError(f"{table.where(row)}, {table.column_word} role: {problem}")
         if not label and role != "bs":
             raise InputError(f"{table.where(row)}, {table.column_word} id: is empty")
@@ -54,7 +69,7 @@ def roles_of(table: Table) -> Roles:
         role: np.reshape(list(of_role.values()), (1, -1, 1) if role == "cu" else (-1, 1, 1))
         for role, of_role in rows.items()
     }
-    return Roles(table.source, list(rows["d1"]), list(rows["cu"]), along)
+    return Roles(table.source, list(rows["d1"]), list(rows["cu"]), along, table)
 
 
 def east_north_m(
@@ -72,11 +87,18 @@ def east_north_m(
     return np.stack([east, cos * polar - sin * outward, sin * polar + cos * outward])
 
 
-def offsets_from_m(table: Table, origin: int) -> NDArray[Any]:
-    """Each node's offset from the one in the row `origin`, over [2 or 3, node]."""
-    columns = table.columns
+def offsets_from_m(roles: Roles) -> NDArray[Any]:
+    """Each node's offset from the BS, over [2 or 3, node]. An unused node's is zero."""
+    table, origin = roles.table, roles.rows["bs"].item()
+    is_used = np.isin(
+        np.arange(len(table.lines)), np.concatenate([*roles.rows.values()], axis=None)
+    )
+    columns = {
+        quantity: column._replace(values=np.where(is_used, column.values, column.values[origin]))
+        for quantity, column in table.columns.items()
+    }
     for column in columns.values():
-        column.refuse(~np.isfinite(column.values), "is not a finite number")
+        column.refuse(is_used & ~np.isfinite(column.values), "is empty, or not a finite number")
     if columns.keys() == {"x", "y"}:
         return np.stack([columns[axis].values - columns[axis].values[origin] for axis in "xy"])
     if columns.keys() != {"latitude", "longitude"}:

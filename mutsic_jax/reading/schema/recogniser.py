@@ -1,11 +1,13 @@
 """Recognises column and variable names. The suffix gives the unit, which is never guessed."""
 
-from collections.abc import Collection, Container, Iterable, Mapping, Sequence
+import re
+from collections.abc import Callable, Collection, Container, Iterable, Mapping, Sequence
 from dataclasses import dataclass, field
 
 from mutsic_jax.errors import InputError, nearest
 from mutsic_jax.reading.formats.contents import TEXT, Name, warn
 from mutsic_jax.reading.schema.renaming import Naming, Rename, last_part, squash
+from mutsic_jax.reading.schema.unread import Unread
 
 Vocabulary = Mapping[str, Sequence[str]]  # for each quantity, the suffixes that its name may have
 
@@ -18,6 +20,7 @@ _SYNONYMS = {
     "lng": "longitude",
 }
 _NEAR = 0.8
+_NUMBERS = re.compile(r"(?:[-+\d.,e\s]|nan|inf)*+", re.IGNORECASE)
 _SENDERS = ("p1", "p2", "pu")
 
 
@@ -33,6 +36,7 @@ class Recogniser:
         expected: Unknown names that draw no warning.
         settled: Quantities that the user has given as settings.
         flag, advice: For messages: the flag that renames, and what to try if a quantity is missing.
+        review: Gives the warnings for the names that are not read.
     """
 
     vocabulary: Vocabulary
@@ -43,6 +47,7 @@ class Recogniser:
     settled: Container[str] = ()
     flag: str = "--map"
     advice: str = ""
+    review: Callable[[Unread], Iterable[str]] = lambda unread: unread.notes.values()
 
     def __post_init__(self) -> None:
         self._spellings = {
@@ -72,10 +77,17 @@ class Recogniser:
         """How many of the names are known."""
         return sum(squash(name) in self._renamed or any(self._meaning(name)) for name in names)
 
-    def select(self, source: str, names: Sequence[str], structs: bool = False) -> dict[str, Name]:
+    def select(
+        self,
+        source: str,
+        names: Sequence[str],
+        structs: bool = False,
+        scalars: Collection[str] = (),
+    ) -> dict[str, Name]:
         """The name of each quantity. Refuses one that is missing, given twice or has no unit.
 
-        With `structs`, a name such as `cell.h_d_db` is known by its last part.
+        With `structs`, a name such as `cell.h_d_db` is known by its last part. `scalars` are
+        the names that hold a single number.
         """
         self._naming.seen += names
         left_out = self._naming.left_out(names, structs)
@@ -107,10 +119,14 @@ class Recogniser:
             elif apart and quantity not in self.settled:  # if settled, the checks warn
                 cure = f"if it is not meant, add --ignore {_struct(name.written)}"
                 warn(source, f"{name.written} was used, though its struct holds no gain; {cure}")
+        unknown = {written: own for written, own in unknown.items() if own not in self.expected}
+        notes = {}
         for written, own in unknown.items():
-            if own not in self.expected:
-                apart = structs and _struct(written) not in homes
-                self._judge_unknown(source, written, own, found, apart)
+            apart = structs and _struct(written) not in homes
+            if note := self._note_on_unknown(source, written, own, found, apart):
+                notes[written] = note
+        for problem in self.review(Unread(unknown, notes, scalars, found)):
+            warn(source, problem)
         return found
 
     def _chosen(
@@ -135,6 +151,14 @@ class Recogniser:
         self, source: str, quantity: str, names: Sequence[str], unknown: Mapping[str, str]
     ) -> InputError:
         forms = self._forms(quantity)
+        if list(names) == ["matrix"] and len(forms) > 1:
+            options = " or ".join(f"{self.flag} matrix={form}" for form in forms)
+            return InputError(f"{source}: a bare matrix states no unit; add {options}")
+        if names and all(_NUMBERS.fullmatch(name) for name in names):
+            return InputError(
+                f"{source}: has no header that names its columns; add one. "
+                "A node x node matrix of gains needs --nodes instead"
+            )
         close = [written for written, own in unknown.items() if self._resembles(own) in forms]
         hint = f"If {close[0]} is meant, rename it" if close else "Rename yours"
         present_names = ", ".join(filter(None, names[:30])) or "nothing"
@@ -153,9 +177,10 @@ class Recogniser:
         stem = written.strip().lower().rpartition("_")[0]
         return self._forms(stem)[0] if stem in self.vocabulary and stem not in CELL_LABELS else None
 
-    def _judge_unknown(
+    def _note_on_unknown(
         self, source: str, written: str, own: str, found: Container[str], apart: bool
-    ) -> None:
+    ) -> str | None:
+        """The warning for a name that is close to a known one. Refuses one that lacks its unit."""
         for quantity in self.vocabulary:
             if quantity not in found and squash(own) == squash(quantity):
                 cure = f"call it {' or '.join(self._forms(quantity))}"
@@ -163,12 +188,10 @@ class Recogniser:
                     raise InputError(
                         f"{source}: {written} names no unit; {cure}, or add --ignore {written}"
                     )
-                warn(source, f"{written} names no unit and was ignored; to use it, {cure}")
-                return
+                return f"{written} names no unit and was ignored; to use it, {cure}"
         close = self._resembles(own)
         limits = [f"{who}_max_{close.rpartition('_')[2]}" for who in _SENDERS] if close else []
         if close in limits and squash(own).startswith("pmax"):
             cure = f"for each of {', '.join(limits)} that it is, add {self.flag} {written}=NAME"
-            warn(source, f"{written} does not say whose limit it is, and was ignored; {cure}")
-        elif close is not None:
-            warn(source, f"{written} is not a known name and was ignored; is it {close}?")
+            return f"{written} does not say whose limit it is, and was ignored; {cure}"
+        return close and f"{written} is not a known name and was ignored; is it {close}?"

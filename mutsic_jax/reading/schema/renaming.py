@@ -23,6 +23,11 @@ def _several(names: str | Sequence[str]) -> tuple[str, ...]:
     return (names,) if isinstance(names, str) else tuple(names)
 
 
+def targets(rename: Rename) -> set[str]:
+    """The package's names that a renaming fills, in the form that `squash` gives."""
+    return {squash(name) for ours in (rename or {}).values() for name in _several(ours)}
+
+
 class Naming(dict[str, Any]):
     """Maps each name that the user renames to the package's names that it fills.
 
