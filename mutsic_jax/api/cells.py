@@ -70,7 +70,7 @@ def allocate(
     if positions is not None and cell is None:
         if axes is not None or nodes is not None:
             raise SettingError("nodes" if axes is None else "axes", "has no effect on positions")
-        layout, pairs, cus = read_positions(Path(positions), naming, encoding)
+        layout, pairs, cus = read_positions(Path(positions), naming, encoding, scenario)
         warn_of_unit_mistakes(scenario)
         gains = gains_at(layout, scenario, choice.seed)
         link = build_link(os.fspath(positions), gains._asdict(), scenario)

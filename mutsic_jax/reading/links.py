@@ -21,6 +21,7 @@ from mutsic_jax.reading.checks.values import check_values
 from mutsic_jax.reading.formats.contents import Table
 from mutsic_jax.reading.formats.sources import NamedArrays, is_table, own_type_name, read_source
 from mutsic_jax.reading.formats.table import read_table
+from mutsic_jax.reading.formats.text_matrix import read_matrix
 from mutsic_jax.reading.schema.arrangement import (
     Arrangement,
     arrange_as_list,
@@ -31,9 +32,8 @@ from mutsic_jax.reading.schema.arrangement import (
 )
 from mutsic_jax.reading.schema.array_axes import arrange_arrays
 from mutsic_jax.reading.schema.node_matrix import arrange_matrix
-from mutsic_jax.reading.schema.nodes import ROLE_LABELS, roles_of
+from mutsic_jax.reading.schema.nodes import ROLE_NAMES, role_names, roles_of
 from mutsic_jax.reading.schema.quantities import convert, gain_names, matrix_names, quantity_columns
-from mutsic_jax.reading.schema.recogniser import Recogniser
 from mutsic_jax.reading.schema.renaming import Naming
 from mutsic_jax.settings.radio import RadioSettings
 
@@ -124,11 +124,11 @@ def _cell_of_matrix(
     axes: Axes,
     nodes: Path,
 ) -> Cell:
-    """A cell from two inputs: the table of the nodes' roles, and then their matrix of gains."""
-    of_roles, of_matrix = (Naming() if naming is None else naming).split(ROLE_LABELS)
-    role_names = Recogniser(ROLE_LABELS, ROLE_LABELS, of_roles, empty={"id": np.nan})
-    roles = roles_of(read_table(nodes, role_names, encoding))
-    contents = read_source(source, matrix_names(settings, of_matrix), encoding)
+    """A cell from two inputs: a matrix of gains, and the table of its nodes' roles."""
+    of_roles, of_matrix = (Naming() if naming is None else naming).split(ROLE_NAMES)
+    read: Any = read_matrix if is_table(source) else read_source
+    contents = read(source, matrix_names(settings, of_matrix), encoding)
+    roles = roles_of(read_table(nodes, role_names(of_roles), encoding))
 
     quantities, arranged, paths = arrange_matrix(contents, roles, axes, settings)
 
@@ -153,7 +153,7 @@ def _refuse_unused(source: Any, naming: Naming | None, axes: Axes, nodes: Nodes)
     if naming and own:
         raise SettingError("rename", f"has no effect on {own}, whose names are fixed")
     for option, value in (("axes", axes), ("nodes", nodes)):
-        if value is not None and (own or is_table(source)):
+        if value is not None and (own or (is_table(source) and nodes is None)):
             problem = f"has no effect on {own or os.fspath(source)}"
             raise SettingError(option, f"{problem}; it is for .npz, .mat and mappings")
 

@@ -2,6 +2,7 @@ import numpy as np
 import pytest
 
 from mutsic_jax import Scenario, allocate
+from mutsic_jax.reading.positions import read_positions
 from mutsic_jax.reading.schema.nodes import east_north_m
 from tests.samples import totals
 
@@ -90,3 +91,9 @@ def test_bad_positions_are_refused(mutsic, tmp_path, old, new, message):
     assert message in mutsic.refusal(
         "allocate", "--positions", save(tmp_path, METRES.replace(old, new))
     )
+
+
+def test_an_unused_node_may_stand_anywhere_or_nowhere(tmp_path):
+    right = read_positions(save(tmp_path, METRES), None, None)
+    spare = METRES.replace("CU,n0", "unused,,,\nunused,n0,9e9,0\nCU,n0")
+    np.testing.assert_equal(read_positions(save(tmp_path, spare), None, None), right)

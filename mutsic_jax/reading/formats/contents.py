@@ -39,8 +39,17 @@ class Selector(Protocol):
     def count(self, names: Iterable[str]) -> int:
         """How many of the names are known, which tells a table's header from its other rows."""
 
-    def select(self, source: str, names: Sequence[str], structs: bool = False) -> dict[str, Name]:
-        """The name to read for each quantity. With `structs`, a dot marks a struct's field."""
+    def select(
+        self,
+        source: str,
+        names: Sequence[str],
+        structs: bool = False,
+        scalars: Collection[str] = (),
+    ) -> dict[str, Name]:
+        """The name to read for each quantity. With `structs`, a dot marks a struct's field.
+
+        `scalars` are the names that hold a single number.
+        """
 
 
 class Column(NamedTuple):

@@ -90,7 +90,8 @@ def _load(
 
 def read_variables(source: str, variables: Mapping[str, Variable], selector: Selector) -> Arrays:
     """The variables that the selector picks, by quantity."""
-    names = selector.select(source, list(variables), structs=True)
+    scalars = {name for name, own in variables.items() if own.numeric and math.prod(own.shape) == 1}
+    names = selector.select(source, list(variables), structs=True, scalars=scalars)
     picked = {name.written: variables[name.written] for name in names.values()}
     labels = [name.written for name in names.values() if name.unit == TEXT]
     for quantity, (_, written, unit) in names.items():

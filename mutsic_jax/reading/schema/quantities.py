@@ -1,6 +1,7 @@
 """The quantities that an input of gains may hold, and their conversion to the package's units."""
 
 from collections.abc import Mapping
+from functools import partial
 from typing import NamedTuple
 
 import numpy as np
@@ -12,6 +13,7 @@ from mutsic_jax.problem.units import DBM_PER_HERTZ, DECIBELS, RATIO
 from mutsic_jax.reading.formats.contents import Arrays, Column, Table, warn
 from mutsic_jax.reading.schema.recogniser import CELL_LABELS, Recogniser, Vocabulary
 from mutsic_jax.reading.schema.renaming import Rename, last_part, squash
+from mutsic_jax.reading.schema.unread import unread_settings
 from mutsic_jax.settings.radio import NOISE_SETTINGS, RadioSettings
 
 NODE_GAIN = "gain"  # a matrix of every node to every other
@@ -66,6 +68,7 @@ def gain_names(settings: RadioSettings, rename: Rename, table: bool, cell: bool)
         empty={q: field.neutral for q, field in QUANTITIES.items() if not np.isnan(field.neutral)},
         settled=_settled_quantities(settings),
         advice="" if table else " One node x node matrix needs --nodes.",
+        review=partial(unread_settings, settings=settings),
     )
 
 
@@ -73,7 +76,8 @@ def matrix_names(settings: RadioSettings, rename: Rename) -> Recogniser:
     """The recogniser of a matrix, and of the scalars that may stand beside it."""
     scalars = {q: units for q, units in _LINK_NUMBERS.items() if q not in GAINS}
     vocabulary = {NODE_GAIN: tuple(RATIO.convert), **scalars}
-    return Recogniser(vocabulary, [NODE_GAIN], rename, settled=_settled_quantities(settings))
+    settled, review = _settled_quantities(settings), partial(unread_settings, settings=settings)
+    return Recogniser(vocabulary, [NODE_GAIN], rename, settled=settled, review=review)
 
 
 def quantity_columns(contents: Arrays | Table, settings: RadioSettings) -> dict[str, Column]:

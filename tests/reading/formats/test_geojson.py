@@ -25,6 +25,13 @@ def with_crs(name, before='"features"'):
     return TEXT.replace(before, f'"crs": {crs}, {before}')
 
 
+def with_feature_ids(id_of):
+    """Each feature with an id of its own, as a function of its properties gives."""
+    features = json.loads(TEXT)["features"]
+    features = [{"id": id_of(feature["properties"]), **feature} for feature in features]
+    return json.dumps({"features": features})
+
+
 def read(tmp_path, text, name="nodes.geojson", encoding="utf-8", rename=None):
     (tmp_path / name).write_text(text, encoding)
     return read_positions(tmp_path / name, rename, None)
@@ -39,6 +46,15 @@ def read(tmp_path, text, name="nodes.geojson", encoding="utf-8", rename=None):
         {"text": with_crs("urn:ogc:def:crs:OGC:1.3:CRS84")},
         {"text": with_crs("urn:ogc:def:crs:EPSG::4326")},
         {"text": TEXT.replace("Role", "kind"), "rename": {"kind": "role"}},
+        {"text": TEXT.replace('"latitude": 0', '"rssi": NaN, "sinr": [-Infinity]')},
+        {"text": with_feature_ids(lambda own: own.pop("id"))},
+        {"text": with_feature_ids(lambda own: "0")},
+        {
+            "text": with_feature_ids(len)
+            .replace('"id": 7,', '"name": 7,')
+            .replace('"id": "', '"name": "'),
+            "rename": {"name": "id"},
+        },
     ],
 )
 def test_points_stand_where_their_longitude_and_latitude_say(tmp_path, form):
@@ -50,6 +66,8 @@ def test_points_stand_where_their_longitude_and_latitude_say(tmp_path, form):
 def test_heights_are_not_dropped_in_silence(tmp_path):
     with pytest.warns(InputWarning, match="heights have no effect"):
         read(tmp_path, TEXT.replace("[7.0, 45.0]", "[7.0, 45.0, 30]"))
+    with pytest.warns(InputWarning, match="elevation was not read"):
+        read(tmp_path, TEXT.replace("latitude", "elevation"))
 
 
 BAD = {

@@ -1,6 +1,7 @@
 import itertools
 
 import numpy as np
+import pandas as pd
 import pytest
 from scipy.io import savemat
 
@@ -116,3 +117,45 @@ def test_bad_matrices_and_roles_are_refused(roles, arrays, old, new, message):
     roles.write_text(roles.read_text().replace(old, new))
     with pytest.raises(InputError, match=message):
         read(arrays(matrix), nodes=roles)
+
+
+def with_spare_nodes(roles, before):
+    """A cell, its matrix with a further node at each end, and the roles with their nodes."""
+    cell, matrix = network(roles, per_channel=True)
+    table = pd.read_csv(roles).assign(node=np.arange(8) + before)
+    return cell, np.pad(matrix[0], [(0, 0), (before, 1), (before, 1)]), table
+
+
+def read_numbered(roles, matrix, table):
+    table.to_csv(roles, index=False)
+    return read({"gain_db": matrix}, nodes=roles, axes="cu,sender,receiver")
+
+
+@pytest.mark.parametrize("first", [0, 1])
+def test_a_node_column_gives_the_row_and_unused_nodes_are_left_out(roles, first):
+    cell, matrix, table = with_spare_nodes(roles, before=1)
+    table = pd.concat([table, pd.DataFrame({"role": "Unused", "node": [0, 9]})])
+    table = table.assign(node=table.node + first)
+    assert holds(read_numbered(roles, matrix, table.sample(frac=1, random_state=0)), cell)
+    assert holds(read_numbered(roles, matrix, table.sort_values("node").drop(columns="node")), cell)
+
+
+def test_nodes_may_be_left_unlisted_and_then_count_from_zero(roles):
+    cell, matrix, table = with_spare_nodes(roles, before=0)
+    assert holds(read_numbered(roles, matrix, table[::-1]), cell)
+    with pytest.raises(InputError, match="list the others with the role unused"):
+        read_numbered(roles, matrix, table.drop(columns="node"))
+    cell, matrix, table = with_spare_nodes(roles, before=1)
+    with pytest.warns(InputWarning, match="counted from 0"):
+        assert holds(read_numbered(roles, matrix, table), cell)
+
+
+def test_a_node_column_that_gives_no_rows_is_named(roles):
+    cell, matrix, table = with_spare_nodes(roles, before=0)
+    matrix = matrix[:, :8, :8]
+    for names in (list("hgfedcba"), np.arange(8) * 10 + 100):
+        with pytest.warns(InputWarning, match="node holds no row numbers"):
+            assert holds(read_numbered(roles, matrix, table.assign(node=names)), cell)
+    for last, message in ((3, "given twice"), (8, "from 0 to 7"), (-1, "not a row"), ("", "not a")):
+        with pytest.raises(InputError, match=f"row 7.*{message}"):
+            read_numbered(roles, matrix, table.assign(node=[*range(7), last]))
