@@ -12,7 +12,7 @@ from jax import Array
 from mutsic_jax.power.budget import Budget
 from mutsic_jax.power.geometry import interference_plus_noise
 from mutsic_jax.power.numerics import huge, ratio
-from mutsic_jax.power.plan import Plan
+from mutsic_jax.power.plan import Plan, sinrs_of
 from mutsic_jax.problem.allocation import Choice
 from mutsic_jax.xla.fusion import fusible_divide
 from mutsic_jax.xla.tracing import traced_once
@@ -47,7 +47,12 @@ def headroom(budget: Budget, plan: Plan) -> Array:
     """The worst cancellation step's SINR over the SINR that it needs; huge if there is no step."""
     x, y, turns, cancels = plan.x, plan.y, plan.takes_turns, plan.cancels
     steps = partial(_while_d1_sends, holds_rates=plan.decodable is not None)
+    first, second = budget, budget.swapped()
+    if plan.cu_nats is not None:  # the CU codes above its minimum rate
+        sinrs = sinrs_of(budget, plan)
+        first = first._replace(cu_target=sinrs.cu_slot1)
+        second = second._replace(cu_target=sinrs.cu_slot2)
     return smallest(
-        steps(budget, cancels, x, jnp.where(turns, 0.0, y), plan.z1),
-        steps(budget.swapped(), cancels.swapped(), y, jnp.where(turns, 0.0, x), plan.z2),
+        steps(first, cancels, x, jnp.where(turns, 0.0, y), plan.z1),
+        steps(second, cancels.swapped(), y, jnp.where(turns, 0.0, x), plan.z2),
     )

@@ -1,8 +1,8 @@
 """The link budget: a link in the normalised units that every solver works in.
 
-Received powers are divided by the noise and transmit powers by their limits, so that
+Received powers are divided by their receiver's noise and transmit powers by their limits, so that
 x = P1 / P1max, y = P2 / P2max and z = Pu / Pumax lie in [0, 1]. Products of raw gains would
-underflow float32.
+underflow float32. Names are the uplink's: in the downlink, `cu` is the BS and `bs` is the CU.
 """
 
 import math
@@ -13,8 +13,10 @@ import jax
 import jax.numpy as jnp
 from jax import Array
 
+from mutsic_jax.errors import InputError
 from mutsic_jax.power.numerics import huge, ratio, rounding
-from mutsic_jax.problem.link import Link
+from mutsic_jax.problem.choices import DEFAULT_RULES, LinkRules
+from mutsic_jax.problem.link import Link, as_uplink
 from mutsic_jax.problem.shapes import AnyArray
 from mutsic_jax.problem.units import LOG_PER_DB
 from mutsic_jax.xla.vector_math import smallest
@@ -30,6 +32,8 @@ class Budget(NamedTuple):
         margin: The linear SIC margin.
         residual: The linear SIC residual, or None for perfect cancellation.
         sinr_min_d1, sinr_min_d2: The SINRs that the pair's minimum rates (QoS) need, or both None.
+        slot_sinr_min: The pair's SINR target, if it has that instead of minimum rates.
+        cu_weight: The link's field.
     """
 
     d1_at_d2: Array
@@ -47,6 +51,8 @@ class Budget(NamedTuple):
     residual: Array | None
     sinr_min_d1: Array | None = None
     sinr_min_d2: Array | None = None
+    slot_sinr_min: Array | None = None
+    cu_weight: Array | None = None
 
     @property
     def feasible(self) -> Array:
@@ -73,12 +79,17 @@ class Budget(NamedTuple):
             sinr_min_d2=self.sinr_min_d1,
         )
 
+    def with_cu_target(self, sinr: Array) -> "Budget":
+        """The same link with another SINR that the CU needs."""
+        return self._replace(cu_target=sinr, z_min=_lowest_z(sinr, self.cu_at_bs))
+
     def in_slot(self) -> "Budget":
         """The link in d1's half of the time, which must carry twice the minimum rate at d2."""
         if self.sinr_min_d2 is None:
             return self
         sinr = smallest(self.sinr_min_d2, huge(self.sinr_min_d2))
-        return self._replace(sinr_min_d1=jnp.zeros((), sinr.dtype), sinr_min_d2=sinr * (sinr + 2))
+        in_slot = sinr * (sinr + 2) if self.slot_sinr_min is None else self.slot_sinr_min
+        return self._replace(sinr_min_d1=jnp.zeros((), sinr.dtype), sinr_min_d2=in_slot)
 
     def left_of(self, cancelled: Array | bool) -> Array:
         """The share of a message that still interferes: the residual if cancelled, or else 1."""
@@ -101,32 +112,48 @@ def as_floats(values: Sequence[AnyArray]) -> list[Any]:
     return jax.tree.map(lambda array: jnp.asarray(array, dtype), arrays)
 
 
-def link_budget(link: Link) -> Budget:
+def _lowest_z(cu_target: Array, cu_at_bs: Array) -> Array:
+    return smallest(ratio(cu_target, cu_at_bs), 2.0)  # anything past 1 is infeasible
+
+
+def link_budget(link: Link, rules: LinkRules = DEFAULT_RULES) -> Budget:
     """Normalises a link whose fields share one floating type."""
-    d1, d2, cu = link.p1_max / link.noise, link.p2_max / link.noise, link.pu_max / link.noise
+    link = as_uplink(link, rules.direction)
+    limits = link.p1_max, link.p2_max, link.pu_max
+    d1, d2, cu = at_devices = [limit / link.noise for limit in limits]
+    at_bs = at_devices if link.noise_bs is None else [limit / link.noise_bs for limit in limits]
 
     def sinr_for(rate: Array | None) -> Array:
         nats = (0.0 if rate is None else rate) / link.bandwidth * math.log(2)
         # No link reaches a target past huge squared; the cap only keeps the exponential finite.
         return jnp.expm1(smallest(nats, 2 * math.log(huge(cu))))
 
-    cu_target = sinr_for(link.cu_rate_min)
-    has_minimum = link.rate_d1_min is not None or link.rate_d2_min is not None
+    cu_target, cu_at_bs = sinr_for(link.cu_rate_min), at_bs[2] * link.h_b_u
+    sinr_min_d1 = sinr_min_d2 = sinr_target = None
+    if link.rate_d1_min is not None or link.rate_d2_min is not None:
+        if link.d2d_sinr_min_db is not None:
+            raise InputError("the link has both minimum D2D rates and d2d_sinr_min_db; give one")
+        sinr_min_d1, sinr_min_d2 = sinr_for(link.rate_d1_min), sinr_for(link.rate_d2_min)
+    elif link.d2d_sinr_min_db is not None:
+        sinr_min_d2 = sinr_target = jnp.exp(link.d2d_sinr_min_db * LOG_PER_DB)
+        sinr_min_d1 = sinr_target if rules.traffic == "two_way" else jnp.zeros_like(sinr_target)
     margin_db, residual_db = link.sic_margin_db, link.sic_residual_db
     return Budget(
         d1_at_d2=d1 * link.h_d,
         d2_at_d1=d2 * link.h_d,
         d1_at_d1=d1 * link.eta1,
         d2_at_d2=d2 * link.eta2,
-        d1_at_bs=d1 * link.h_b_d1,
-        d2_at_bs=d2 * link.h_b_d2,
+        d1_at_bs=at_bs[0] * link.h_b_d1,
+        d2_at_bs=at_bs[1] * link.h_b_d2,
         cu_at_d1=cu * link.h_d1_u,
         cu_at_d2=cu * link.h_d2_u,
-        cu_at_bs=cu * link.h_b_u,
+        cu_at_bs=cu_at_bs,
         cu_target=cu_target,
-        z_min=smallest(ratio(cu_target, cu * link.h_b_u), 2.0),  # anything past 1 is infeasible
+        z_min=_lowest_z(cu_target, cu_at_bs),
         margin=1.0 if margin_db is None else jnp.exp(margin_db * LOG_PER_DB),
         residual=None if residual_db is None else jnp.exp(residual_db * LOG_PER_DB),
-        sinr_min_d1=sinr_for(link.rate_d1_min) if has_minimum else None,
-        sinr_min_d2=sinr_for(link.rate_d2_min) if has_minimum else None,
+        sinr_min_d1=sinr_min_d1,
+        sinr_min_d2=sinr_min_d2,
+        slot_sinr_min=sinr_target,
+        cu_weight=link.cu_weight,
     )

@@ -10,19 +10,30 @@ from jax import Array
 from mutsic_jax.errors import InputError, SettingError
 from mutsic_jax.power.budget import Budget, as_floats, link_budget
 from mutsic_jax.power.numerics import constraint_ratio
-from mutsic_jax.power.plan import Plan, Slot, all_the_time, full_duplex_plan, in_turn, rated
+from mutsic_jax.power.plan import (
+    Plan,
+    Slot,
+    all_the_time,
+    full_duplex_plan,
+    in_turn,
+    rated,
+    sinrs_of,
+)
 from mutsic_jax.power.receivers import Receivers, Violations, all_hold, m2_is_first, reception
 from mutsic_jax.power.vectorise import link_shape
 from mutsic_jax.problem.allocation import Choice, Mode
 from mutsic_jax.problem.choices import (
     Cancellers,
+    Direction,
     Duplex,
     LinkRules,
+    ObjectiveName,
     Sic,
     Traffic,
     require_decodable,
 )
 from mutsic_jax.problem.link import Link, with_all_gains
+from mutsic_jax.problem.objective import OBJECTIVES
 from mutsic_jax.problem.policy import optimum_name
 from mutsic_jax.problem.shapes import ArrayT, PerLink
 from mutsic_jax.xla.vector_math import largest
@@ -90,7 +101,8 @@ def given_plan(
     )
     assert x is not None
     assert y is not None
-    receivers = Receivers(sic, rules.cancellers, one_way or duplex == "half", tolerance)
+    objective = OBJECTIVES[rules.objective]
+    receivers = Receivers(sic, rules.cancellers, one_way or duplex == "half", tolerance, objective)
     if one_way:
         point, cancels, shortfalls, pmcs = reception(budget, x, y, z1, receivers)
         plan = all_the_time(Slot(point, cancels))
@@ -112,6 +124,8 @@ def given_plan(
     negative_w = sum(largest(0.0, -power) for power in powers if power is not None)
     feasible = all_hold(violations.values(), tolerance) & (negative_w == 0)
     violations["negative_power"] = jnp.asarray(negative_w)
+    if objective.counts_cu:
+        plan = plan._replace(cu_nats=sinrs_of(budget, plan).cu_nats)
     return plan._replace(feasible=feasible), violations, pmcs
 
 
@@ -151,7 +165,7 @@ def powers_of(p1: Any, p2: Any, pu: Any, duplex: Duplex, traffic: Traffic) -> Po
 def _evaluate(
     link: Link, powers: Powers, model: tuple[Duplex, Sic], rules: LinkRules, tolerance: float
 ) -> Evaluation[Array]:
-    budget = link_budget(link)
+    budget = link_budget(link, rules)
     plan, violations, pmcs = given_plan(link, budget, powers, model, rules, tolerance)
     own = rated(link, budget, plan)
     result = Evaluation[Any](
@@ -172,6 +186,8 @@ def evaluate(
     cancellers: Cancellers = "any",
     traffic: Traffic = "two_way",
     tolerance: float = TOLERANCE,
+    direction: Direction = "uplink",
+    objective: ObjectiveName = "d2d_rate",
 ) -> Evaluation[Array]:
     """The rates of given powers, and whether they are feasible.
 
@@ -183,15 +199,18 @@ def evaluate(
         link: The link or links.
         p1, p2: The powers of d1 and d2 while they send, in watts.
         pu: The CU's power, or in half duplex a tuple of one for each slot. None takes the power
-            that gives the best feasible D2D sum rate, or the CU's limit if no power is feasible.
+            that is feasible and best for the objective, or the CU's limit if no power is feasible.
         duplex: `full` or `half`.
         sic: With `none`, interference is treated as noise. With `paper`, the receivers cancel
             wherever the PMCs hold at these powers; a broken PMC only turns SIC off. With
-            `decodable`, they make the feasible choice that gives the highest D2D sum rate, or if
+            `decodable`, they make the feasible choice that is best for the objective, or if
             none is feasible the one that comes nearest.
         cancellers: As for `fd_decodable`.
         traffic: With `one_way`, d1 sends all the time, so `p2` and `duplex` have no effect.
         tolerance: The relative amount by which a constraint may be violated.
+        direction: In the `downlink`, `pu` is the BS's power.
+        objective: What those choices maximise. Under `sum_rate` a CU power of None is searched
+            for, so give `pu` where you need a gradient.
 
     Example:
         >>> link = Link(h_d=1e-8, h_b_d1=1e-9, h_b_d2=1e-8, h_d1_u=1e-8, h_d2_u=1e-8, h_b_u=1e-11,
@@ -204,12 +223,12 @@ def evaluate(
     optimum = optimum_name(duplex, sic)
     if not isinstance(link, Link):
         raise InputError(f"evaluate takes a Link, such as cells.link, not {type(link).__name__}")
-    rules = LinkRules(cancellers=cancellers, traffic=traffic).checked()
+    rules = LinkRules("infeasible", cancellers, traffic, direction, objective).checked()
     require_decodable(cancellers, [optimum], 'sic="decodable"')
     powers = powers_of(p1, p2, pu, duplex, traffic)
     if powers.p1 is None or powers.p2 is None:
         raise InputError("p1 and p2 must be powers; only pu may be None")
-    fields = as_floats((*with_all_gains(link, traffic), *powers))
+    fields = as_floats((*with_all_gains(link, rules), *powers))
     return _evaluate(
         Link(*fields[: len(link)]), Powers(*fields[len(link) :]), (duplex, sic), rules, tolerance
     )

@@ -29,6 +29,8 @@ class Plan(NamedTuple):
         feasible: False if the scheme cannot run the link, which then gets zeros and no match.
         decodable: Under decodable SIC, who cancels what. A message's rate is then one that every
             receiver which cancels it can decode.
+        cu_nats: The CU's rate in nat/s/Hz, under an objective that counts it. The CU then codes at
+            the highest rate that the powers allow, and otherwise at its minimum rate.
     """
 
     nats: Array
@@ -41,6 +43,7 @@ class Plan(NamedTuple):
     takes_turns: Array
     feasible: Array | bool = True
     decodable: Choice | None = None
+    cu_nats: Array | None = None
 
     @property
     def cancels(self) -> Choice:
@@ -116,6 +119,7 @@ def all_the_time(slot: Slot) -> Plan:
     return full_duplex_plan(point, cancels)._replace(full_duplex=jnp.bool_(False))
 
 
+Planner = Callable[[Budget, LinkRules], Plan]
 SlotSolver = Callable[[Budget, LinkRules], Slot]
 
 
@@ -159,8 +163,22 @@ def _sinrs_while_d1_sends(
     return own, held_to(of_cu, cancels.d2, budget.cu_at_d2 * z, at_d2)
 
 
-def rated(link: Link, budget: Budget, plan: Plan) -> Allocation[Array]:
-    """The plan's powers in watts, and the rates that they give, feasible or not."""
+class PlanSinrs(NamedTuple):
+    """The SINRs that set a plan's rates: at d1, at d2, and the CU's while each device sends."""
+
+    at_d1: Array
+    at_d2: Array
+    cu_slot1: Array
+    cu_slot2: Array
+
+    @property
+    def cu_nats(self) -> Array:
+        """The CU's mean rate in nat/s/Hz."""
+        return (vectorised_log1p(self.cu_slot1) + vectorised_log1p(self.cu_slot2)) / 2
+
+
+def sinrs_of(budget: Budget, plan: Plan) -> PlanSinrs:
+    """The SINRs that a plan's powers give, feasible or not."""
     x, y, z1, z2, turns = plan.x, plan.y, plan.z1, plan.z2, plan.takes_turns
     m1, cu1 = _sinrs_while_d1_sends(budget, plan, plan.cancels, x, jnp.where(turns, 0.0, y), z1)
     m2, cu2 = _sinrs_while_d1_sends(
@@ -168,6 +186,13 @@ def rated(link: Link, budget: Budget, plan: Plan) -> Allocation[Array]:
     )
     if plan.decodable is not None:  # sending at once, both devices may have to decode the CU
         cu1, cu2 = (jnp.where(turns, own, lowest_bound(cu1, cu2)) for own in (cu1, cu2))
+    return PlanSinrs(m2, m1, cu1, cu2)
+
+
+def rated(link: Link, budget: Budget, plan: Plan) -> Allocation[Array]:
+    """The plan's powers in watts, and the rates that they give, feasible or not."""
+    x, y, z1, z2, turns = plan.x, plan.y, plan.z1, plan.z2, plan.takes_turns
+    m2, m1, cu1, cu2 = sinrs_of(budget, plan)
     bps_per_nat = link.bandwidth / math.log(2)
     airtime_bps_per_nat = jnp.where(turns, bps_per_nat / 2, bps_per_nat)
     rate_d1, rate_d2 = airtime_bps_per_nat * jnp.log1p(m2), airtime_bps_per_nat * jnp.log1p(m1)

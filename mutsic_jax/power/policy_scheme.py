@@ -105,6 +105,7 @@ def policy_scheme(policy: Policy, fingerprint: str = "") -> PolicyScheme:
         bulk_plan=optimum.bulk_plan,
         table_plan=optimum.table_plan,
         slot=optimum.slot,
+        trade_off=optimum.trade_off,
         ignores=optimum.ignores if policy.powers is None else ("fallback", *unused),
         policy=policy,
         fingerprint=fingerprint,

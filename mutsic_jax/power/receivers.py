@@ -8,14 +8,17 @@ from jax import Array
 
 from mutsic_jax.power.argmax import best_row
 from mutsic_jax.power.budget import Budget
-from mutsic_jax.power.decoding import allowed_choices, decoding, flush_to_zero
+from mutsic_jax.power.decoding import decoding, flush_to_zero
 from mutsic_jax.power.geometry import Point, Region, objective_of, sinrs_at
 from mutsic_jax.power.numerics import constraint_ratio
 from mutsic_jax.power.pmc import pmc2_plane, pmc4_plane, pmc_sides
 from mutsic_jax.power.schemes import fd_sic, hd_sic
+from mutsic_jax.power.trade_off.cu_power import best_cu_power
+from mutsic_jax.power.trade_off.modes import modes_of
 from mutsic_jax.problem.allocation import Choice
 from mutsic_jax.problem.choices import Cancellers, Sic
-from mutsic_jax.xla.vector_math import largest, smallest
+from mutsic_jax.problem.objective import Objective
+from mutsic_jax.xla.vector_math import largest, smallest, vectorised_log1p
 
 # By how much each constraint is broken: its constraint ratio less 1, and 0 where it holds.
 Violations = dict[str, Array]
@@ -28,6 +31,7 @@ class Receivers(NamedTuple):
     cancellers: Cancellers
     d1_alone: bool
     tolerance: float
+    objective: Objective
 
 
 class Reception(NamedTuple):
@@ -133,20 +137,32 @@ def _under_choice(
 
 
 def _decodable(budget: Budget, x: Array, y: Array, z: Array | None, model: Receivers) -> Reception:
-    """The reception under the feasible choice of highest rate, or else the nearest to feasible."""
+    """The reception under the feasible choice of highest value, or else the nearest to feasible."""
+    (modes,) = modes_of("decodable", model.cancellers, d1_alone=model.d1_alone)
+
+    def value_of(budget: Budget, point: Point, choice: Choice) -> Array:
+        if not model.objective.counts_cu:
+            return point.objective
+        cu_sinr = modes.link(budget, choice).setting(*point[:3]).cu_sinr
+        rates = map(vectorised_log1p, (point.objective, cu_sinr))
+        return model.objective.value(*rates, budget.cu_weight)
 
     def score(given: tuple[Budget, Array, Array, Array | None], choice: Choice) -> Array:
         (point, _, shortfalls, _), lowest_z = _under_choice(*given, choice)
         worst = largest(*shortfalls.values())
         # The 1 keeps an infeasible choice clear of a feasible one that has no rate.
-        standing = jnp.where(worst <= model.tolerance, point.objective, -1 - worst)
+        standing = jnp.where(
+            worst <= model.tolerance, value_of(given[0], point, choice), -1 - worst
+        )
         return jnp.where(lowest_z <= point.z * (1 + model.tolerance), standing, -jnp.inf)
 
-    choices = allowed_choices(model.cancellers, d1_alone=model.d1_alone)
-    choice, _ = best_row((budget, x, y, z), [(score, choices)])
+    choice, _ = best_row((budget, x, y, z), [(score, modes.choices)])
     return _under_choice(budget, x, y, z, choice)[0]
 
 
 def reception(budget: Budget, x: Array, y: Array, z: Array | None, model: Receivers) -> Reception:
     """The reception at given powers. A z of None stands for the best feasible CU power."""
+    if z is None and model.objective.counts_cu:
+        modes = modes_of(model.sic, model.cancellers, d1_alone=model.d1_alone)
+        z = best_cu_power(budget, x, y, modes, model.objective, model.tolerance)
     return (_decodable if model.sic == "decodable" else _under_pmcs)(budget, x, y, z, model)

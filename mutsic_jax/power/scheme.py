@@ -11,13 +11,14 @@ from jax import Array
 
 from mutsic_jax.errors import SettingError
 from mutsic_jax.power.budget import Budget, as_floats, link_budget
-from mutsic_jax.power.plan import Plan, SlotSolver, one_way_plan, to_allocation
+from mutsic_jax.power.plan import Plan, Planner, SlotSolver, one_way_plan, to_allocation
+from mutsic_jax.power.trade_off.optimum import ANSWER_EFFORT, TABLE_EFFORT, TradeOff, best_trade_off
 from mutsic_jax.power.vectorise import link_shape
 from mutsic_jax.problem.allocation import Allocation
 from mutsic_jax.problem.choices import LinkRules
 from mutsic_jax.problem.link import Link, with_all_gains
+from mutsic_jax.problem.objective import OBJECTIVES
 
-Planner = Callable[[Budget, LinkRules], Plan]
 Discontinuities = Callable[[Budget, LinkRules], list[Array]]
 # What a plan is for: a user's answer, a Monte Carlo's sums, or a rate table.
 Purpose = Literal["answer", "bulk", "table"]
@@ -46,6 +47,7 @@ class Scheme:
         bulk_plan: A faster solver of the same optimum, if there is one. It need have no gradient.
         table_plan: A faster solver for rate tables, which need only the optimum's rate.
         slot: The solver of a slot in which d1 alone sends. One-way traffic needs it.
+        trade_off: What the objectives that count the CU's rate need, besides `slot`.
         discontinuities: The largest constraint ratio of each set of condition tests. The rate may
             jump where one of them is 1.
         baseline: The scheme against which its SIC gain is measured.
@@ -60,6 +62,7 @@ class Scheme:
     bulk_plan: Planner | None = field(default=None, compare=False, repr=False)
     table_plan: Planner | None = field(default=None, compare=False, repr=False)
     slot: SlotSolver | None = field(default=None, compare=False, repr=False)
+    trade_off: TradeOff | None = field(default=None, compare=False, repr=False)
     discontinuities: Discontinuities | None = field(default=None, compare=False, repr=False)
     baseline: str | None = field(default=None, compare=False, repr=False)
     family: str | None = field(default=None, compare=False, repr=False)
@@ -69,7 +72,12 @@ class Scheme:
         self, link: Link, budget: Budget, rules: LinkRules, purpose: Purpose = "answer"
     ) -> Plan:
         """The plan for a link. No plan is feasible if the CU cannot reach its rate even alone."""
-        if rules.traffic == "two_way":
+        if OBJECTIVES[rules.objective].counts_cu:
+            if self.trade_off is None or self.slot is None:
+                raise SettingError("objective", f"{self.name} cannot maximise {rules.objective}")
+            effort = TABLE_EFFORT if purpose == "table" else ANSWER_EFFORT
+            plan = best_trade_off(budget, rules, self.trade_off, self.slot, effort)
+        elif rules.traffic == "two_way":
             faster = {"bulk": self.bulk_plan, "table": self.table_plan or self.bulk_plan}
             plan = (faster.get(purpose) or self.plan)(budget, rules)
         elif self.slot is not None:
@@ -81,11 +89,11 @@ class Scheme:
     def solve(self, link: Link, rules: LinkRules) -> Allocation[Array]:
         """The allocation, in pure JAX. It broadcasts, and follows the link's floating type."""
         rules = rules.checked().without(self.ignores)
-        return _solve(Link(*as_floats(with_all_gains(link, rules.traffic))), self, rules)
+        return _solve(Link(*as_floats(with_all_gains(link, rules))), self, rules)
 
 
 @partial(jax.jit, static_argnames=("scheme", "rules"))
 def _solve(link: Link, scheme: Scheme, rules: LinkRules) -> Allocation[Array]:
-    budget = link_budget(link)
+    budget = link_budget(link, rules)
     allocation = to_allocation(link, budget, scheme.decide(link, budget, rules))
     return Allocation(*(jnp.broadcast_to(field, link_shape(link)) for field in allocation))

@@ -21,6 +21,9 @@ Sic: TypeAlias = Literal["none", "paper", "decodable"]
 Fallback: TypeAlias = Literal["infeasible", "best"]
 Cancellers: TypeAlias = Literal["any", "devices", "bs", "mutual"]
 Traffic: TypeAlias = Literal["two_way", "one_way"]
+Direction: TypeAlias = Literal["uplink", "downlink"]
+ObjectiveName: TypeAlias = Literal["d2d_rate", "sum_rate", "cu_rate"]
+Admission: TypeAlias = Literal["gainful", "most"]
 Rule: TypeAlias = Literal["optimal", "max-min", "greedy", "random"]
 Precision: TypeAlias = Literal["mixed", "float64"]
 
@@ -37,6 +40,8 @@ class LinkRules(NamedTuple):
     fallback: Fallback = "infeasible"
     cancellers: Cancellers = "any"
     traffic: Traffic = "two_way"
+    direction: Direction = "uplink"
+    objective: ObjectiveName = "d2d_rate"
 
     def checked(self) -> "LinkRules":
         """The same rules. Raises `SettingError` if one has an unknown value."""
@@ -47,6 +52,9 @@ class LinkRules(NamedTuple):
     def without(self, ignored: Container[str]) -> "LinkRules":
         """The rules, with the ignored ones reset to their defaults."""
         return LinkRules(**{n: v for n, v in self._asdict().items() if n not in ignored})
+
+
+DEFAULT_RULES = LinkRules()
 
 
 def require_decodable(cancellers: Cancellers, optima: Iterable[str], remedy: str) -> None:

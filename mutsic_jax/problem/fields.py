@@ -59,10 +59,10 @@ class LinkField:
         axes: What a vector of its values runs over: pairs, CUs, both at once, or either.
         flag: The setting that fills it if the input does not. Without one, the input must.
         checks: Further checks. Any value must be finite, and not negative unless it is in dB.
-        senders: For a gain, the power limits of the transmitters on that path.
+        senders: For a gain, the power limits of the transmitters on that path in the uplink.
         shorthand: A name under which a file gives this field for d1 and d2 at once.
         neutral: The value that equals leaving it unset, and that an empty entry stands for.
-        two_way_only: Whether it concerns only what d2 sends, so that a one-way pair has none.
+        two_way_only: Whether this setting concerns only what d2 sends, so that a one-way pair has none.
         paper: The paper's symbol.
     """
 

@@ -7,13 +7,16 @@ import math
 from typing import Annotated, Any, Generic, NamedTuple
 
 from mutsic_jax.errors import InputError
-from mutsic_jax.problem.choices import Traffic
+from mutsic_jax.problem.choices import MAX_SNR_DB, Direction, LinkRules
 from mutsic_jax.problem.fields import Check, Flag, LinkField, between, positive
 from mutsic_jax.problem.shapes import ArrayT, Broadcast, LinkArrayT
-from mutsic_jax.problem.units import BITS_PER_SECOND, DECIBELS, HERTZ, RATIO, WATTS
+from mutsic_jax.problem.units import BITS_PER_SECOND, DECIBELS, HERTZ, RATIO, WATTS, WEIGHT
 
 _D1, _D2, _CU = ("p1_max",), ("p2_max",), ("pu_max",)
 POWER_DBM: dict[str, Any] = {"ge": -100, "le": 100}
+SINR_DB: dict[str, Any] = {"ge": -MAX_SNR_DB, "le": MAX_SNR_DB}
+AT_MOST_MAX_SNR = Check(lambda db: db > MAX_SNR_DB, f"must be at most {MAX_SNR_DB} dB")
+_MAX_CU_WEIGHT = 1000  # past which float32 tables would lose the pair's rate in the CU's
 
 
 def _self_interference(sender: tuple[str], paper: str) -> LinkField:
@@ -53,9 +56,10 @@ def _minimum_rate(device: str) -> LinkField:
 
 
 class Link(NamedTuple, Generic[LinkArrayT]):
-    """One D2D pair (d1, d2) sharing the uplink channel of one cellular user (CU, u) to the BS (b).
+    """One D2D pair (d1, d2) sharing the channel between one cellular user (CU, u) and the BS (b).
 
     Each field is a number or an array. They broadcast, so one `Link` can hold any number of links.
+    A gain's name gives the two ends of its path, in the uplink and in the downlink alike.
 
     Attributes:
     """
@@ -66,27 +70,23 @@ class Link(NamedTuple, Generic[LinkArrayT]):
     ]
     h_b_d1: Annotated[
         Broadcast[LinkArrayT],
-        LinkField("Gain from d1 to the BS.", RATIO, "D", senders=_D1, paper="h_{b,d1}"),
+        LinkField("Gain between d1 and the BS.", RATIO, "D", senders=_D1, paper="h_{b,d1}"),
     ]
     h_b_d2: Annotated[
         Broadcast[LinkArrayT],
-        LinkField(
-            "Gain from d2 to the BS.", RATIO, "D", senders=_D2, two_way_only=True, paper="h_{b,d2}"
-        ),
+        LinkField("Gain between d2 and the BS.", RATIO, "D", senders=_D2, paper="h_{b,d2}"),
     ]
     h_d1_u: Annotated[
         Broadcast[LinkArrayT],
-        LinkField(
-            "Gain from the CU to d1.", RATIO, "DK", senders=_CU, two_way_only=True, paper="h_{d1,u}"
-        ),
+        LinkField("Gain between d1 and the CU.", RATIO, "DK", senders=_CU, paper="h_{d1,u}"),
     ]
     h_d2_u: Annotated[
         Broadcast[LinkArrayT],
-        LinkField("Gain from the CU to d2.", RATIO, "DK", senders=_CU, paper="h_{d2,u}"),
+        LinkField("Gain between d2 and the CU.", RATIO, "DK", senders=_CU, paper="h_{d2,u}"),
     ]
     h_b_u: Annotated[
         Broadcast[LinkArrayT],
-        LinkField("Gain from the CU to the BS.", RATIO, "K", senders=_CU, paper="h_{b,u}"),
+        LinkField("Gain between the CU and the BS.", RATIO, "K", senders=_CU, paper="h_{b,u}"),
     ]
     eta1: Annotated[Broadcast[LinkArrayT], _self_interference(_D1, "\u03b71")]
     eta2: Annotated[Broadcast[LinkArrayT], _self_interference(_D2, "\u03b72")]
@@ -116,7 +116,7 @@ class Link(NamedTuple, Generic[LinkArrayT]):
     pu_max: Annotated[
         Broadcast[LinkArrayT],
         LinkField(
-            "Power limit of a CU.",
+            "Power limit of a CU, or in the downlink of the BS on one channel.",
             WATTS,
             "K",
             Flag("pu_max_dbm", 24.0, POWER_DBM),
@@ -173,6 +173,39 @@ class Link(NamedTuple, Generic[LinkArrayT]):
     ] = None
     rate_d1_min: Annotated[Broadcast[LinkArrayT], _minimum_rate("d1")] = None
     rate_d2_min: Annotated[Broadcast[LinkArrayT], _minimum_rate("d2")] = None
+    cu_weight: Annotated[
+        Broadcast[LinkArrayT],
+        LinkField(
+            "Weight of a CU's rate under the objective sum_rate. Unset means 1.",
+            WEIGHT,
+            "K",
+            Flag("cu_weight", 1.0, {"ge": 0, "le": _MAX_CU_WEIGHT}),
+            checks=(Check(lambda w: w > _MAX_CU_WEIGHT, f"must be at most {_MAX_CU_WEIGHT:,}"),),
+            neutral=1.0,
+        ),
+    ] = None
+    noise_bs: Annotated[
+        Broadcast[LinkArrayT],
+        LinkField(
+            "Noise and outside interference at the BS, in the uplink. Unset means the noise.",
+            WATTS,
+            "K",
+            Flag("noise_bs_dbm", None, {"ge": -250, "le": 100}),
+            checks=(positive("noise"),),
+        ),
+    ] = None
+    d2d_sinr_min_db: Annotated[
+        Broadcast[LinkArrayT],
+        LinkField(
+            "SINR target of each direction of a pair, instead of minimum rates. In half duplex, "
+            "the SINR within a slot.",
+            DECIBELS,
+            "D",
+            Flag("d2d_sinr_min_db", None, SINR_DB),
+            checks=(AT_MOST_MAX_SNR,),
+            neutral=-math.inf,
+        ),
+    ] = None
 
 
 LINK_FIELDS: dict[str, LinkField] = {
@@ -183,15 +216,39 @@ Link.__doc__ = (Link.__doc__ or "").rstrip() + "".join(
     for name, field in LINK_FIELDS.items()
 )
 
-# The gains that a one-way pair does without.
-RETURN_GAINS = tuple(n for n, field in LINK_FIELDS.items() if field.two_way_only and field.senders)
+# The downlink is the uplink with the BS and the CU exchanged, and so with these gains exchanged.
+_EXCHANGED = {"h_b_d1": "h_d1_u", "h_b_d2": "h_d2_u", "h_d1_u": "h_b_d1", "h_d2_u": "h_b_d2"}
 
 
-def with_all_gains(link: Link, traffic: Traffic) -> Link:
+def uplink_name(name: str, direction: Direction) -> str:
+    """The field that plays this one's part in the uplink. Applied twice, it gives the name back."""
+    return _EXCHANGED.get(name, name) if direction == "downlink" else name
+
+
+def as_uplink(link: Link, direction: Direction) -> Link:
+    """The uplink that poses the same problem as this link."""
+    if direction == "uplink":
+        return link
+    if link.noise_bs is not None:
+        raise InputError("noise_bs has no effect in the downlink, where the BS only sends")
+    return link._replace(**{name: getattr(link, other) for name, other in _EXCHANGED.items()})
+
+
+def unused_gains(rules: LinkRules) -> list[str]:
+    """The gains that a link can do without: in one-way traffic, d2's and those to d1."""
+    unused = ("h_b_d2", "h_d1_u") if rules.traffic == "one_way" else ()
+    return [uplink_name(name, rules.direction) for name in unused]
+
+
+def with_all_gains(link: Link, rules: LinkRules) -> Link:
     """The link with zero for the gains that one-way traffic lets it leave out."""
-    missing = [name for name in RETURN_GAINS if getattr(link, name) is None]
-    if missing and traffic != "one_way":
-        raise InputError(f"the link has no {missing[0]}, which only one_way traffic does without")
+    missing = [name for name in Gains._fields if getattr(link, name) is None]
+    for name in missing:
+        if name not in unused_gains(rules):
+            needed_by = f"{rules.traffic} traffic in the {rules.direction}"
+            could = name in unused_gains(rules._replace(traffic="one_way"))
+            why = "only one_way traffic does without" if could else f"{needed_by} needs"
+            raise InputError(f"the link has no {name}, which {why}")
     return link._replace(**dict.fromkeys(missing, 0.0))
 
 

@@ -1,4 +1,4 @@
-"""Units and their conversions. These use operators alone, so floats, NumPy and JAX all pass."""
+"""Units and their conversions. Most use operators alone, so floats, NumPy and JAX all pass."""
 
 import math
 from collections.abc import Callable, Mapping
@@ -26,6 +26,13 @@ def noise_from_density_w(
     return dbm_to_w(density_dbm_hz + noise_figure_db) * bandwidth_hz
 
 
+def rate_from_sinr_bps(sinr_db: AnyArray, bandwidth_hz: AnyArray) -> AnyArray:
+    """The Shannon rate of an SINR."""
+    import numpy as np  # here, so that `--help` does not wait for it
+
+    return bandwidth_hz * np.log1p(db_to_linear(sinr_db)) / math.log(2)
+
+
 def _unchanged(value: AnyArray) -> AnyArray:
     return value
 
@@ -51,4 +58,5 @@ WATTS = Unit("W", "_w", {"_dbm": dbm_to_w, "_w": _unchanged, "_mw": lambda mw: m
 BITS_PER_SECOND = Unit("bit/s", "_bps", {"_bps": _unchanged, "_mbps": lambda mbps: mbps * 1e6})
 HERTZ = Unit("Hz", "_hz", {"_hz": _unchanged})
 DECIBELS = Unit("dB", "_db", {"_db": _unchanged})
+WEIGHT = Unit("1", "", {"": _unchanged})
 DBM_PER_HERTZ = Unit("dBm/Hz", "_dbm_hz", {"_dbm_hz": _unchanged})

@@ -2,7 +2,13 @@
 
 from typing import Any
 
-from pydantic import BaseModel, ConfigDict, ValidationError, ValidationInfo, field_validator
+from pydantic import (
+    BaseModel,
+    ConfigDict,
+    ValidationError,
+    ValidationInfo,
+    field_validator,
+)
 
 from mutsic_jax.errors import SettingError, nearest
 
@@ -27,6 +33,12 @@ class Settings(BaseModel):
             super().__init__(**settings)
         except ValidationError as invalid:
             raise first_problem(invalid) from None
+
+    def __setstate__(self, state: dict[Any, Any]) -> None:
+        """Gives the settings that an older release's pickle lacks their defaults."""
+        fields = type(self).model_fields.items()
+        defaults = {name: field.get_default(call_default_factory=True) for name, field in fields}
+        super().__setstate__(state | {"__dict__": defaults | state["__dict__"]})
 
     def given(self) -> dict[str, Any]:
         """The settings that the user gave, including those given their default value."""

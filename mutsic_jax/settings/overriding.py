@@ -5,7 +5,7 @@ from typing import Any
 
 from mutsic_jax.errors import SettingError
 from mutsic_jax.settings.grid import Axis, listed
-from mutsic_jax.settings.radio import NOISE_SETTINGS, POWER_LIMITS
+from mutsic_jax.settings.radio import ALTERNATIVES, NOISE_SETTINGS, POWER_LIMITS
 from mutsic_jax.settings.study import Study
 
 
@@ -14,7 +14,7 @@ def _covered(names: Iterable[str]) -> set[str]:
     covered = set(names)
     if "p_max_dbm" in covered:
         covered.update(POWER_LIMITS)
-    return covered | NOISE_SETTINGS if covered & NOISE_SETTINGS else covered
+    return covered.union(*(forms for forms in ALTERNATIVES if forms & covered))
 
 
 def _remaining_sweep(
@@ -71,7 +71,8 @@ def overridden_study(
     # The scenario must be valid alone, so a varied setting replaces those it conflicts with there.
     given = {*fixed, *study.scenario.model_fields_set}
     contested = {"p_max_dbm"} if given & set(POWER_LIMITS) else set()
-    contested |= NOISE_SETTINGS if given & {*NOISE_SETTINGS, "noise_figure_db"} else set()
+    contested |= NOISE_SETTINGS if "noise_figure_db" in given else set()
+    contested.update(*(forms for forms in ALTERNATIVES if forms & given))
     moved = sweep if "noise_figure_db" in fixed else varied  # a noise figure needs a density
     firsts = {name: listed(name, moved[name])[0] for name in moved if name in contested}
     scenario = study.scenario.overridden({**fixed, **firsts})

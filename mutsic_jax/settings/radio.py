@@ -2,15 +2,27 @@
 
 from typing import Annotated, Any, Self
 
-from pydantic import Field, model_validator
+from pydantic import Field, model_serializer, model_validator
 
 from mutsic_jax.errors import SettingError
-from mutsic_jax.problem.choices import MAX_SNR_DB, Cancellers, Fallback, LinkRules, Traffic
-from mutsic_jax.problem.link import LINK_FIELDS, POWER_DBM
-from mutsic_jax.problem.units import dbm_to_w, noise_from_density_w
+from mutsic_jax.problem.choices import (
+    MAX_SNR_DB,
+    Cancellers,
+    Direction,
+    Fallback,
+    LinkRules,
+    ObjectiveName,
+    Traffic,
+)
+from mutsic_jax.problem.link import LINK_FIELDS, POWER_DBM, SINR_DB
+from mutsic_jax.problem.objective import OBJECTIVES
+from mutsic_jax.problem.units import dbm_to_w, noise_from_density_w, rate_from_sinr_bps
 from mutsic_jax.settings.link_settings import LinkSettings
 
 NOISE_SETTINGS = frozenset({"noise_dbm", "noise_density_dbm_hz"})  # the noise is given as one
+# Each requirement is a minimum rate or an SINR target.
+SINR_TARGETS = {"cu_rate_min_mbps": "cu_sinr_min_db", "d2d_rate_min_mbps": "d2d_sinr_min_db"}
+ALTERNATIVES = (NOISE_SETTINGS, *map(frozenset, SINR_TARGETS.items()))
 POWER_LIMITS = ("p1_max_dbm", "p2_max_dbm", "pu_max_dbm")
 
 
@@ -45,6 +57,44 @@ class RadioSettings(LinkSettings):
     traffic: Traffic = Field(
         default="two_way", description="Whether both devices send, or only d1 sends to d2."
     )
+    direction: Direction = Field(
+        default="uplink", description="Whether the pairs reuse the CUs' uplink or downlink."
+    )
+    objective: ObjectiveName = Field(
+        default="d2d_rate",
+        description="What is maximised: the pairs' rates, those plus cu_weight times the CUs' "
+        "(sum_rate), or the CUs' rates.",
+    )
+    cu_sinr_min_db: Annotated[float, Field(**SINR_DB)] | None = Field(
+        default=None, description="SINR target of a CU, instead of its minimum rate."
+    )
+
+    def _refused_if_given(self) -> dict[str, str]:
+        """The settings that the others leave without effect, each with the reason."""
+        objective, reasons = OBJECTIVES[self.objective], {}
+        if objective.cu_weight is not None and self.cu_weight != 1:
+            reasons["cu_weight"] = f"needs the objective sum_rate, and {self.objective} ignores it"
+        if objective.counts_cu:
+            reasons["fallback"] = f"has no effect, since {self.objective} uses SIC where it is best"
+        if self.direction == "downlink" and self.noise_bs_dbm is not None:
+            reasons["noise_bs_dbm"] = "has no effect in the downlink, where the BS only sends"
+        for rate, sinr in SINR_TARGETS.items():
+            if getattr(self, sinr) is not None:
+                reasons[rate] = f"and {sinr} are two forms of one requirement; give only one"
+        return reasons
+
+    @model_validator(mode="after")
+    def _nothing_is_ignored(self) -> Self:
+        for name, reason in self._refused_if_given().items():
+            if name in self.model_fields_set:
+                raise SettingError(name, reason)
+        return self
+
+    @model_serializer(mode="wrap")
+    def _without_the_refused(self, dump: Any) -> Any:
+        """Leaves out the defaults that are not in effect, so that what is stored loads again."""
+        refused = self._refused_if_given()
+        return {name: value for name, value in dump(self).items() if name not in refused}
 
     @model_validator(mode="before")
     @classmethod
@@ -72,7 +122,8 @@ class RadioSettings(LinkSettings):
                 "noise_figure_db", "needs a noise density; a noise power includes it"
             )
         if not self.noise_is_within(MAX_SNR_DB):
-            raise SettingError("noise_dbm", f"is more than {MAX_SNR_DB} dB below a power limit")
+            name = "noise_dbm" if self._lowest_noise_w == self.noise_w else "noise_bs_dbm"
+            raise SettingError(name, f"is more than {MAX_SNR_DB} dB below a power limit")
         return self
 
     @property
@@ -85,8 +136,13 @@ class RadioSettings(LinkSettings):
         )
 
     @property
+    def _lowest_noise_w(self) -> float:
+        at_bs_dbm = self.noise_bs_dbm
+        return self.noise_w if at_bs_dbm is None else min(self.noise_w, dbm_to_w(at_bs_dbm))
+
+    @property
     def link_rules(self) -> LinkRules:
-        """The settings `fallback`, `cancellers` and `traffic`, as the solvers take them."""
+        """The settings of a link that are not numbers, as the solvers take them."""
         return LinkRules._make(getattr(self, name) for name in LinkRules._fields)
 
     def given_as(self, name: str) -> str:
@@ -96,7 +152,7 @@ class RadioSettings(LinkSettings):
     def noise_is_within(self, range_db: float) -> bool:
         """Whether the noise is at most this far below every power limit."""
         power_dbm = max(getattr(self, name) for name in POWER_LIMITS)
-        return dbm_to_w(power_dbm - range_db) <= self.noise_w
+        return dbm_to_w(power_dbm - range_db) <= self._lowest_noise_w
 
     def link_fields(self) -> dict[str, float | None]:
         """Every field of a `Link` except the gains, in the units of `Link`."""
@@ -108,4 +164,9 @@ class RadioSettings(LinkSettings):
             for name, field in LINK_FIELDS.items()
             if field.flag is not None
         }
+        if self.cu_sinr_min_db is not None:
+            rate_bps = rate_from_sinr_bps(self.cu_sinr_min_db, self.bandwidth_hz)
+            fields["cu_rate_min"] = float(rate_bps)
+        if OBJECTIVES[self.objective].cu_weight is None:  # also at 1, so that a sweep compiles once
+            fields["cu_weight"] = self.cu_weight
         return fields | {"noise": self.noise_w}

@@ -1,13 +1,15 @@
 """Every setting of the model, in one object."""
 
 from collections.abc import Mapping
-from typing import Annotated, Any
+from typing import Annotated, Any, Self
 
-from pydantic import Field
+from pydantic import Field, model_validator
 
-from mutsic_jax.problem.choices import Rule
+from mutsic_jax.errors import SettingError
+from mutsic_jax.problem.choices import Admission, Rule
+from mutsic_jax.problem.objective import OBJECTIVES
 from mutsic_jax.settings.channel import LayoutSettings, PropagationSettings
-from mutsic_jax.settings.radio import NOISE_SETTINGS, POWER_LIMITS, RadioSettings
+from mutsic_jax.settings.radio import ALTERNATIVES, POWER_LIMITS, RadioSettings
 
 
 def _typed_as_constructor(method: Any) -> "type[Scenario]":
@@ -23,6 +25,24 @@ class ScoreSettings(RadioSettings):
         description="Circuit power of each device of a served pair, for the energy efficiency. "
         "-inf means none.",
     )
+    admission: Admission = Field(
+        default="gainful",
+        description="Which pairs are served: those that add to the objective (gainful), or as many "
+        "as possible (most). cu_rate always serves the most.",
+    )
+
+    @property
+    def serves_most(self) -> bool:
+        """Whether as many pairs as possible are served, before the objective counts."""
+        return OBJECTIVES[self.objective].admission(self.admission) == "most"
+
+    def _refused_if_given(self) -> dict[str, str]:
+        reasons = super()._refused_if_given()
+        if self.serves_most and self.admission != "most":
+            reasons["admission"] = (
+                f"cannot be gainful, since {self.objective} serves the most pairs"
+            )
+        return reasons
 
 
 class CellSettings(PropagationSettings, ScoreSettings):
@@ -32,6 +52,17 @@ class CellSettings(PropagationSettings, ScoreSettings):
         default="optimal",
         description="How pairs are matched to CUs. optimal is the Hungarian algorithm.",
     )
+
+    @model_validator(mode="after")
+    def _rule_serves_objective(self) -> Self:
+        if self.assignment == "max-min" and OBJECTIVES[self.objective].counts_cu:
+            problem = f"max-min evens out the pairs' rates, so it cannot maximise {self.objective}"
+        elif self.assignment in ("greedy", "random") and self.serves_most:
+            asker = "admission most" if self.admission == "most" else self.objective
+            problem = f"{self.assignment} may not serve the most pairs, which {asker} asks for"
+        else:
+            return self
+        raise SettingError("assignment", f"{problem}; use optimal")
 
 
 class Scenario(CellSettings, LayoutSettings):
@@ -52,16 +83,16 @@ class Scenario(CellSettings, LayoutSettings):
         if changes.get("p_max_dbm") is not None:
             kept = {name: value for name, value in kept.items() if name not in POWER_LIMITS}
         copy = Scenario(**kept | changes)
-        copy.model_fields_set.update(self.model_fields_set)  # a default that was named stays named
+        # A default that was named stays named, as long as it is in effect.
+        copy.model_fields_set.update(self.model_fields_set - copy._refused_if_given().keys())
         return copy
 
     def overridden(self, settings: Mapping[str, Any]) -> "Scenario":
-        """Like `replace`, but a noise power replaces a noise density, and the reverse."""
+        """Like `replace`, but each form of the noise or of a requirement replaces the other."""
         dropped = {"p_max_dbm"}
         if settings.get("p_max_dbm") is not None:
             dropped.update(POWER_LIMITS)
-        if NOISE_SETTINGS & settings.keys():
-            dropped |= NOISE_SETTINGS
+        dropped.update(*(forms for forms in ALTERNATIVES if forms & settings.keys()))
         if settings.get("noise_dbm") is not None:
             dropped.add("noise_figure_db")  # a noise power includes it
         own = {name: value for name, value in self.given().items() if name not in dropped}

@@ -6,11 +6,11 @@ from jax import Array
 
 from mutsic_jax.power.budget import Budget
 from mutsic_jax.power.numerics import select
-from mutsic_jax.power.plan import Plan
-from mutsic_jax.power.scheme import Look, Planner, Scheme
+from mutsic_jax.power.plan import Plan, Planner
+from mutsic_jax.power.scheme import Look, Scheme
 from mutsic_jax.power.schemes import fd_sic, hd_sic
 from mutsic_jax.problem.allocation import Allocation
-from mutsic_jax.problem.choices import Fallback, LinkRules, Traffic
+from mutsic_jax.problem.choices import Direction, Fallback, LinkRules, Traffic
 from mutsic_jax.problem.link import Link
 
 _BEST = LinkRules("best")
@@ -28,6 +28,7 @@ SCHEME = Scheme(
     Look("Adaptive", "#000000", "x", "-"),
     bulk_plan=partial(plan, full_duplex=fd_sic.bulk_plan),
     slot=lambda budget, rules: hd_sic.slot(budget, _BEST),
+    trade_off=fd_sic.TRADE_OFF._replace(half_duplex=True),
     discontinuities=lambda budget, rules: (
         hd_sic.discontinuities(budget, rules) + fd_sic.discontinuities(budget, rules)
     ),
@@ -36,7 +37,11 @@ SCHEME = Scheme(
 
 
 def adaptive(
-    link: Link, fallback: Fallback = "infeasible", *, traffic: Traffic = "two_way"
+    link: Link,
+    fallback: Fallback = "infeasible",
+    *,
+    traffic: Traffic = "two_way",
+    direction: Direction = "uplink",
 ) -> Allocation[Array]:
     """The best duplex and SIC mode for each link.
 
@@ -50,5 +55,6 @@ def adaptive(
         link: The link or links.
         fallback: Has no effect.
         traffic: With `one_way` it is the better of `hd_nosic` and `hd_sic`.
+        direction: In the `downlink`, the BS and the CU exchange their parts.
     """
-    return SCHEME.solve(link, LinkRules(fallback, traffic=traffic))
+    return SCHEME.solve(link, LinkRules(fallback, traffic=traffic, direction=direction))

@@ -30,8 +30,9 @@ from mutsic_jax.power.numerics import huge, ratio, select
 from mutsic_jax.power.plan import Plan, full_duplex_plan
 from mutsic_jax.power.scheme import Look, Scheme
 from mutsic_jax.power.schemes import hd_decodable
+from mutsic_jax.power.trade_off.optimum import TradeOff
 from mutsic_jax.problem.allocation import Allocation, Choice
-from mutsic_jax.problem.choices import Cancellers, Fallback, LinkRules, Traffic
+from mutsic_jax.problem.choices import Cancellers, Direction, Fallback, LinkRules, Traffic
 from mutsic_jax.problem.link import Link
 from mutsic_jax.problem.shapes import PerLink
 from mutsic_jax.xla.fusion import Tree
@@ -148,6 +149,7 @@ SCHEME = Scheme(
     plan,
     Look("FD-Decodable", "#117733", "p", (0, (6, 1))),
     slot=hd_decodable.slot,
+    trade_off=TradeOff("decodable", half_duplex=False, full_duplex={"decodable": plan}),
     baseline="fd_nosic",
     ignores=("fallback",),
 )
@@ -159,6 +161,7 @@ def fd_decodable(
     *,
     cancellers: Cancellers = "any",
     traffic: Traffic = "two_way",
+    direction: Direction = "uplink",
 ) -> Allocation[Array]:
     """Full duplex with SIC that the receivers can decode.
 
@@ -183,6 +186,7 @@ def fd_decodable(
         cancellers: Who may cancel: `any` receiver, only the `devices`, only the `bs`, or under
             `mutual` everyone or nobody.
         traffic: With `one_way` it is `hd_decodable`.
+        direction: In the `downlink`, the BS and the CU exchange their parts.
 
     Example:
         >>> link = Link(h_d=1e-8, h_b_d1=1e-13, h_b_d2=1e-13, h_d1_u=1e-6, h_d2_u=1e-12,
@@ -192,4 +196,4 @@ def fd_decodable(
         >>> bool(cancels.d1), bool(cancels.d2)
         (True, False)
     """
-    return SCHEME.solve(link, LinkRules(fallback, cancellers, traffic))
+    return SCHEME.solve(link, LinkRules(fallback, cancellers, traffic, direction))

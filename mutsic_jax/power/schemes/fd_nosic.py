@@ -12,8 +12,9 @@ from mutsic_jax.power.numerics import huge
 from mutsic_jax.power.plan import Plan, full_duplex_plan
 from mutsic_jax.power.scheme import SIC_SETTINGS, Look, Scheme
 from mutsic_jax.power.schemes import hd_nosic
+from mutsic_jax.power.trade_off.optimum import TradeOff
 from mutsic_jax.problem.allocation import Allocation, Mode
-from mutsic_jax.problem.choices import Fallback, LinkRules, Traffic
+from mutsic_jax.problem.choices import Direction, Fallback, LinkRules, Traffic
 from mutsic_jax.problem.link import Link
 from mutsic_jax.xla.fusion import computed_once
 from mutsic_jax.xla.tracing import traced_once
@@ -62,26 +63,36 @@ def optimum(budget: Budget) -> Plan:
     return full_duplex_plan(best, Mode.NO_SIC.value).only_if(best.objective >= 0)
 
 
+def plan(budget: Budget, rules: LinkRules) -> Plan:
+    """The optimum, which no rule changes."""
+    return optimum(budget)
+
+
 def stored_optimum(budget: Budget) -> Plan:
     """The optimum with its rate stored, which FD-SIC's table then need not find again."""
-    plan = optimum(budget)
-    nats = computed_once(jnp.where(plan.feasible, plan.nats, -1.0))
-    return plan._replace(nats=largest(0.0, nats), feasible=~(nats < 0))
+    best = optimum(budget)
+    nats = computed_once(jnp.where(best.feasible, best.nats, -1.0))
+    return best._replace(nats=largest(0.0, nats), feasible=~(nats < 0))
 
 
 SCHEME = Scheme(
     "fd_nosic",
-    lambda budget, rules: optimum(budget),
+    plan,
     Look("FD-NoSIC", "#56B4E9", "s", "--", hollow=True),
     table_plan=lambda budget, rules: stored_optimum(budget),
     slot=hd_nosic.slot,
+    trade_off=TradeOff("none", half_duplex=False, full_duplex={"none": plan}),
     family="fd",
     ignores=SIC_SETTINGS,
 )
 
 
 def fd_nosic(
-    link: Link, fallback: Fallback = "infeasible", *, traffic: Traffic = "two_way"
+    link: Link,
+    fallback: Fallback = "infeasible",
+    *,
+    traffic: Traffic = "two_way",
+    direction: Direction = "uplink",
 ) -> Allocation[Array]:
     """Full duplex, interference treated as noise.
 
@@ -97,5 +108,6 @@ def fd_nosic(
         link: The link or links.
         fallback: Has no effect.
         traffic: With `one_way` it is `hd_nosic`.
+        direction: In the `downlink`, the BS and the CU exchange their parts.
     """
-    return SCHEME.solve(link, LinkRules(fallback, traffic=traffic))
+    return SCHEME.solve(link, LinkRules(fallback, traffic=traffic, direction=direction))

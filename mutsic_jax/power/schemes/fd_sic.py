@@ -28,8 +28,9 @@ from mutsic_jax.power.plan import Plan, full_duplex_plan, takes_sic
 from mutsic_jax.power.pmc import all_pass, pmc2_plane, pmc4_plane
 from mutsic_jax.power.scheme import Look, Scheme
 from mutsic_jax.power.schemes import fd_nosic, hd_sic
+from mutsic_jax.power.trade_off.optimum import TradeOff
 from mutsic_jax.problem.allocation import Allocation, Mode
-from mutsic_jax.problem.choices import Fallback, LinkRules, Traffic
+from mutsic_jax.problem.choices import Direction, Fallback, LinkRules, Traffic
 from mutsic_jax.problem.link import Link
 from mutsic_jax.xla.tracing import traced_once
 from mutsic_jax.xla.vector_math import largest, smallest
@@ -200,6 +201,17 @@ def both_orders_at_once(budget: Budget) -> tuple[Point, Array]:
     return argmax([best, end]), in_second(slope) | (end.objective > best.objective)
 
 
+def _plan_of(best: Point, m1_first: Array) -> Plan:
+    order = jnp.where(m1_first, Mode.SIC_M1_FIRST.value, Mode.SIC_M2_FIRST.value)
+    return full_duplex_plan(best, order)
+
+
+def sic_plan(budget: Budget, rules: LinkRules) -> Plan:
+    """The better decoding order, with no fall-back."""
+    best, m1_first = both_orders_at_once(budget)
+    return _plan_of(best, m1_first).only_if(best.objective >= 0)
+
+
 def plan(
     budget: Budget,
     rules: LinkRules,
@@ -209,8 +221,7 @@ def plan(
 ) -> Plan:
     """The better decoding order, or FD-NoSIC as the fall-back rule says."""
     best, m1_first = best_order(budget)
-    order = jnp.where(m1_first, Mode.SIC_M1_FIRST.value, Mode.SIC_M2_FIRST.value)
-    with_sic, without = full_duplex_plan(best, order), without_sic(budget)
+    with_sic, without = _plan_of(best, m1_first), without_sic(budget)
     return select(
         takes_sic(best.objective >= 0, with_sic.nats, without.nats, rules.fallback),
         with_sic,
@@ -227,6 +238,9 @@ def discontinuities(budget: Budget, rules: LinkRules) -> list[Array]:
 
 
 bulk_plan = partial(plan, best_order=both_orders_at_once)
+TRADE_OFF = TradeOff(
+    "paper", half_duplex=False, full_duplex={"none": fd_nosic.plan, "paper": sic_plan}
+)
 
 SCHEME = Scheme(
     "fd_sic",
@@ -235,6 +249,7 @@ SCHEME = Scheme(
     bulk_plan=bulk_plan,
     table_plan=partial(bulk_plan, without_sic=fd_nosic.stored_optimum),
     slot=hd_sic.slot,
+    trade_off=TRADE_OFF,
     discontinuities=discontinuities,
     baseline="fd_nosic",
     family="fd",
@@ -243,7 +258,11 @@ SCHEME = Scheme(
 
 
 def fd_sic(
-    link: Link, fallback: Fallback = "infeasible", *, traffic: Traffic = "two_way"
+    link: Link,
+    fallback: Fallback = "infeasible",
+    *,
+    traffic: Traffic = "two_way",
+    direction: Direction = "uplink",
 ) -> Allocation[Array]:
     """Full duplex with mutual SIC: the BS cancels both devices, and both cancel the CU.
 
@@ -269,6 +288,7 @@ def fd_sic(
         fallback: When the link is run as in `fd_nosic`: where SIC is `infeasible`, which is the
             paper's rule, or also wherever that is `best`.
         traffic: With `one_way` it is `hd_sic`.
+        direction: In the `downlink`, the BS and the CU exchange their parts.
 
     Example:
         >>> link = Link(h_d=1e-8, h_b_d1=1e-9, h_b_d2=1e-8, h_d1_u=1e-8, h_d2_u=1e-8, h_b_u=1e-11,
@@ -277,4 +297,4 @@ def fd_sic(
         >>> round(float(fd_sic(link).rate) / 1e6, 2)
         6.39
     """
-    return SCHEME.solve(link, LinkRules(fallback, traffic=traffic))
+    return SCHEME.solve(link, LinkRules(fallback, traffic=traffic, direction=direction))

@@ -11,8 +11,9 @@ from mutsic_jax.power.decoding import allowed_choices, decoding
 from mutsic_jax.power.geometry import Point
 from mutsic_jax.power.plan import Slot, half_duplex_plan
 from mutsic_jax.power.scheme import SELF_INTERFERENCE, Look, Scheme
+from mutsic_jax.power.trade_off.optimum import TradeOff
 from mutsic_jax.problem.allocation import Allocation, Choice
-from mutsic_jax.problem.choices import Cancellers, Fallback, LinkRules, Traffic
+from mutsic_jax.problem.choices import Cancellers, Direction, Fallback, LinkRules, Traffic
 from mutsic_jax.problem.link import Link
 from mutsic_jax.xla.tracing import traced_once
 
@@ -37,6 +38,7 @@ SCHEME = Scheme(
     partial(half_duplex_plan, slot),
     Look("HD-Decodable", "#AA4499", "d", (0, (3, 1, 1, 1, 1, 1))),
     slot=slot,
+    trade_off=TradeOff("decodable", half_duplex=True),
     baseline="hd_nosic",
     ignores=(*SELF_INTERFERENCE, "fallback"),
 )
@@ -48,6 +50,7 @@ def hd_decodable(
     *,
     cancellers: Cancellers = "any",
     traffic: Traffic = "two_way",
+    direction: Direction = "uplink",
 ) -> Allocation[Array]:
     """Half duplex with SIC that the receivers can decode.
 
@@ -68,5 +71,6 @@ def hd_decodable(
         fallback: Has no effect, since cancelling nothing is always a choice.
         cancellers: Who may cancel in a slot, as for `fd_decodable`.
         traffic: With `one_way`, the first slot lasts all the time, and there is no other.
+        direction: In the `downlink`, the BS and the CU exchange their parts.
     """
-    return SCHEME.solve(link, LinkRules(fallback, cancellers, traffic))
+    return SCHEME.solve(link, LinkRules(fallback, cancellers, traffic, direction))

@@ -8,8 +8,9 @@ from mutsic_jax.power.budget import Budget
 from mutsic_jax.power.geometry import Point, Region
 from mutsic_jax.power.plan import Slot, half_duplex_plan
 from mutsic_jax.power.scheme import SELF_INTERFERENCE, SIC_SETTINGS, Look, Scheme
+from mutsic_jax.power.trade_off.optimum import TradeOff
 from mutsic_jax.problem.allocation import Allocation
-from mutsic_jax.problem.choices import Fallback, LinkRules, Traffic
+from mutsic_jax.problem.choices import Direction, Fallback, LinkRules, Traffic
 from mutsic_jax.problem.link import Link
 from mutsic_jax.xla.tracing import traced_once
 
@@ -30,13 +31,18 @@ SCHEME = Scheme(
     partial(half_duplex_plan, slot),
     Look("HD-NoSIC", "#E69F00", "v", ":", hollow=True),
     slot=slot,
+    trade_off=TradeOff("none", half_duplex=True),
     family="hd",
     ignores=SELF_INTERFERENCE + SIC_SETTINGS,
 )
 
 
 def hd_nosic(
-    link: Link, fallback: Fallback = "infeasible", *, traffic: Traffic = "two_way"
+    link: Link,
+    fallback: Fallback = "infeasible",
+    *,
+    traffic: Traffic = "two_way",
+    direction: Direction = "uplink",
 ) -> Allocation[Array]:
     """Half duplex, interference treated as noise.
 
@@ -52,5 +58,6 @@ def hd_nosic(
         link: The link or links.
         fallback: Has no effect.
         traffic: With `one_way`, the first slot lasts all the time, and there is no other.
+        direction: In the `downlink`, the BS and the CU exchange their parts.
     """
-    return SCHEME.solve(link, LinkRules(fallback, traffic=traffic))
+    return SCHEME.solve(link, LinkRules(fallback, traffic=traffic, direction=direction))

@@ -11,8 +11,9 @@ from mutsic_jax.power.plan import Slot, half_duplex_plan, takes_sic
 from mutsic_jax.power.pmc import all_pass, pmc4_plane
 from mutsic_jax.power.scheme import SELF_INTERFERENCE, Look, Scheme
 from mutsic_jax.power.schemes import hd_nosic
+from mutsic_jax.power.trade_off.optimum import TradeOff
 from mutsic_jax.problem.allocation import Allocation
-from mutsic_jax.problem.choices import Fallback, LinkRules, Traffic
+from mutsic_jax.problem.choices import Direction, Fallback, LinkRules, Traffic
 from mutsic_jax.problem.link import Link
 from mutsic_jax.xla.tracing import traced_once
 from mutsic_jax.xla.vector_math import largest
@@ -55,6 +56,7 @@ SCHEME = Scheme(
     partial(half_duplex_plan, slot),
     Look("HD-SIC", "#D55E00", "^", "-."),
     slot=slot,
+    trade_off=TradeOff("paper", half_duplex=True),
     discontinuities=discontinuities,
     baseline="hd_nosic",
     family="hd",
@@ -63,7 +65,11 @@ SCHEME = Scheme(
 
 
 def hd_sic(
-    link: Link, fallback: Fallback = "infeasible", *, traffic: Traffic = "two_way"
+    link: Link,
+    fallback: Fallback = "infeasible",
+    *,
+    traffic: Traffic = "two_way",
+    direction: Direction = "uplink",
 ) -> Allocation[Array]:
     """Half duplex with mutual SIC: the BS cancels the sender, and the other device cancels the CU.
 
@@ -82,5 +88,6 @@ def hd_sic(
         fallback: When a slot is run as in `hd_nosic`: where SIC is `infeasible`, which is the
             paper's rule, or also wherever that is `best`.
         traffic: With `one_way`, the first slot lasts all the time, and there is no other.
+        direction: In the `downlink`, the BS and the CU exchange their parts.
     """
-    return SCHEME.solve(link, LinkRules(fallback, traffic=traffic))
+    return SCHEME.solve(link, LinkRules(fallback, traffic=traffic, direction=direction))

@@ -7,7 +7,7 @@ import numpy as np
 
 from mutsic_jax.errors import InputError
 from mutsic_jax.problem.choices import MAX_SNR_DB
-from mutsic_jax.problem.link import LINK_FIELDS, RETURN_GAINS, Link, with_all_gains
+from mutsic_jax.problem.link import LINK_FIELDS, Gains, Link, with_all_gains
 from mutsic_jax.problem.units import db_to_linear, noise_from_density_w
 from mutsic_jax.reading.checks.values import check_values
 from mutsic_jax.reading.formats.contents import warn
@@ -63,8 +63,8 @@ def _given_fields(
 
 def build_link(source: str, given: Mapping[str, Any], settings: RadioSettings) -> Link:
     """A link from valid fields that broadcast together. The settings fill in the others."""
-    fields: dict[str, Any] = {**dict.fromkeys(RETURN_GAINS), **settings.link_fields(), **given}
-    link = with_all_gains(Link(**fields), settings.traffic)
+    fields: dict[str, Any] = {**dict.fromkeys(Gains._fields), **settings.link_fields(), **given}
+    link = with_all_gains(Link(**fields), settings.link_rules)
     link = Link._make(value if value is None else np.asarray(value) for value in link)
     _check_snr(source, link)
     return link

@@ -8,7 +8,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from mutsic_jax.problem.fields import LinkField, between
-from mutsic_jax.problem.link import LINK_FIELDS, RETURN_GAINS, Gains
+from mutsic_jax.problem.link import LINK_FIELDS, Gains, unused_gains
 from mutsic_jax.problem.units import DBM_PER_HERTZ, DECIBELS, RATIO
 from mutsic_jax.reading.formats.contents import Arrays, Column, Table, warn
 from mutsic_jax.reading.schema.recogniser import CELL_LABELS, Recogniser, Vocabulary
@@ -48,7 +48,7 @@ class Quantities(NamedTuple):
 
 def required_gains(settings: RadioSettings) -> list[str]:
     """The gains that an input must give."""
-    return [name for name in GAINS if settings.traffic == "two_way" or name not in RETURN_GAINS]
+    return [name for name in GAINS if name not in unused_gains(settings.link_rules)]
 
 
 def _settled_quantities(settings: RadioSettings) -> set[str]:

@@ -1,0 +1,86 @@
+"""The weighted sum rate's optimum while d1 alone sends, in closed form.
+
+Both rates grow with the scale of the two powers, so d1 or the CU sends at its limit. That is the
+geometry of `geometry.py`, with the CU in the place of d2: a point is its slope r = z / x, the CU's
+SINR is r / (a + b r), and the pair's is 1 / (c + d r).
+"""
+
+from itertools import combinations
+
+import jax.numpy as jnp
+from jax import Array
+
+from mutsic_jax.power.geometry import Plane, Sinrs, crossing, slopes_for_minimum_rates
+from mutsic_jax.power.numerics import huge, ratio, rounding, select
+from mutsic_jax.power.trade_off.modes import INFEASIBLE, ModeLink, Setting
+from mutsic_jax.xla.fusion import fusible_divide, fusible_sqrt
+from mutsic_jax.xla.tracing import traced_once
+from mutsic_jax.xla.vector_math import largest, smallest, vectorised_log1p
+
+
+@traced_once()
+def peak_slope(sinrs: Sinrs, weight: Array) -> Array:
+    """The r at which log(1 + 1 / (c + d r)) + weight log(1 + r / (a + b r)) peaks, if it does.
+
+    With q = a d and r = t sqrt(a / d), the derivative has the sign of
+
+        (w q - b (b + 1)) t^2 + sqrt(q) (w (2 c + 1) - (2 b + 1)) t + (w c (c + 1) - q),
+
+    and the peak is the root at which that falls. Where there is none, any slope is returned.
+    """
+    (a, b), (c, d), limit = sinrs.m2, sinrs.m1, huge(weight)
+    # The caps bite only where an SINR is too small to add to the rate.
+    a, d = smallest(a, limit), smallest(d, limit)
+    b, c, q = smallest(b, limit**0.5), smallest(c, limit**0.5), smallest(a * d, limit)
+    of_pair = fusible_divide(1.0, 1 + weight)  # the weights add up to 1, so that nothing overflows
+    of_cu, root_q = weight * of_pair, fusible_sqrt(q + limit**-2)
+    square, constant = of_cu * q - of_pair * b * (b + 1), of_cu * c * (c + 1) - of_pair * q
+    linear = root_q * (of_cu * (c + 0.5) - of_pair * (b + 0.5))
+    spread = fusible_sqrt(largest(linear**2 - square * constant, limit**-2)) + jnp.abs(linear)
+    # Of the two forms of the root, take the one that adds like signs.
+    t = ratio(*select(linear > 0, (spread, -square), (constant, spread)))
+    return ratio(a * t, root_q)
+
+
+def best_sum_rate(link: ModeLink, weight: Array) -> Setting:
+    """The setting of a mode that maximises the pair's rate plus `weight` times the CU's."""
+    budget, zero = link.budget, jnp.zeros_like(weight)
+    # Where d1 is at its limit, one receiver sets the CU's rate; where the CU is, one sets d1's.
+    cu_at_x1 = Plane(largest(*(bound.at(1.0, 0.0) for bound in link.cu)), zero)
+    m1_at_z1 = Plane(zero, largest(*(heard.at(0.0, 1.0) for heard in link.m1)))
+    m1_at_x1 = [Plane(heard.scale, heard.scale * heard.cu) for heard in link.m1]
+    cu_at_z1 = [Plane(bound.slant.per_x, bound.base) for bound in link.cu]
+
+    pair_min = zero if budget.sinr_min_d2 is None else budget.sinr_min_d2
+    targets = budget._replace(sinr_min_d1=budget.cu_target, sinr_min_d2=pair_min)
+    lowest, highest = slopes_for_minimum_rates(
+        targets, [cu_at_x1, *cu_at_z1], [*m1_at_x1, m1_at_z1]
+    )
+    lowest = largest(lowest, *(plane.per_x for plane in link.pmcs_on_z))
+    highest = smallest(highest, *(ratio(1.0, need.cu) for need in link.pmcs_on_x))
+    feasible = (lowest <= highest * (1 + rounding(weight))) & (lowest < huge(weight) / 2)
+    feasible &= (highest > 0) & link.pmcs_can_hold()
+
+    def setting_at(slope: Array) -> Setting:
+        slope = smallest(largest(slope, lowest), highest)
+        x = fusible_divide(1.0, largest(slope, 1.0))
+        return link.setting(x, zero, smallest(slope, 1.0))
+
+    def score_at(slope: Array) -> Array:
+        point, cu_sinr, *_ = setting_at(slope)
+        return vectorised_log1p(point.objective) + weight * vectorised_log1p(cu_sinr)
+
+    slopes = [
+        lowest,
+        # Without a bound, the other end is silence, which the caller tries once for all modes.
+        *([highest] if budget.sinr_min_d2 is not None or link.pmcs_on_x else []),
+        *(peak_slope(Sinrs(cu_at_x1, m1), weight) for m1 in m1_at_x1),
+        *(peak_slope(Sinrs(cu, m1_at_z1), weight) for cu in cu_at_z1),
+        *(crossing(*two) for planes in (m1_at_x1, cu_at_z1) for two in combinations(planes, 2)),
+    ]
+    best = zero + 1.0
+    score = score_at(best)
+    for slope in slopes:
+        own = score_at(slope)
+        best, score = select(own > score, (slope, own), (best, score))
+    return setting_at(best)._replace(score=jnp.where(feasible, score, INFEASIBLE))
