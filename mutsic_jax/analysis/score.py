@@ -134,7 +134,7 @@ def score_answers(
     infeasible = matched & (rated.allocation.mode == Mode.INFEASIBLE)
     served = matched & (rated.allocation.rate > 0)
     cu = np.where(served, answers.cu, UNSERVED)
-    own = pairing_of(cell, cu, only_served(rated, served), scenario)
+    own = pairing_of(cell, cu, only_served(rated, served), scenario, best_pairing._alone)
     own = replace(own, optimum=best_pairing)
     statistics = own.statistics()
     return Score(

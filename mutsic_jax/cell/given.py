@@ -9,11 +9,13 @@ import jax
 import numpy as np
 from numpy.typing import NDArray
 
+from mutsic_jax.cell.cus_alone import cus_alone
 from mutsic_jax.cell.pairing import CellAllocation, Pairing
 from mutsic_jax.channel.draws import Shape, chunk_priorities
 from mutsic_jax.channel.layout import Layout
 from mutsic_jax.engine import sizes
-from mutsic_jax.engine.allocations import Solution, tables_by_solving
+from mutsic_jax.engine.allocations import FIGURES, Solved, tables_by_solving
+from mutsic_jax.engine.alone import Alone
 from mutsic_jax.engine.driver import Batch, Driver
 from mutsic_jax.engine.outcome import chosen_links
 from mutsic_jax.engine.sharing import Family, Step, plan_steps, with_references
@@ -67,16 +69,21 @@ def as_given(cell: Cell, values: Annotated[NDArray[Any], "... N"]) -> Annotated[
 
 
 def pairing_of(
-    cell: Cell, cu: Annotated[NDArray[np.int32], "D N"], solution: Solution, scenario: Scenario
+    cell: Cell,
+    cu: Annotated[NDArray[np.int32], "D N"],
+    solved: Solved,
+    scenario: Scenario,
+    alone: Alone,
 ) -> Pairing:
     """A matching with its links, rates and powers, with the axes that the user gave."""
     listed = np.broadcast_to(True if cell.listed is None else cell.listed, link_shape(cell.link))
-    cu, link, solution, present = jax.tree.map(
+    cu, link, solved, present = jax.tree.map(
         lambda values: as_given(cell, np.broadcast_to(values, cu.shape)),
-        (cu, chosen_links(cell.link, cu), solution, listed.any(axis=1)),
+        (cu, chosen_links(cell.link, cu), solved, listed.any(axis=1)),
     )
-    allocation, headroom_db = solution
-    return Pairing(cu, link, allocation, headroom_db, present, scenario, links=listed.sum((0, 1)))
+    figures = {name: getattr(solved, name) for name in FIGURES}
+    counts = listed.sum((0, 1))
+    return Pairing(cu, link, *solved[:2], present, scenario, links=counts, _alone=alone, **figures)
 
 
 def allocate_cell(
@@ -93,7 +100,10 @@ def allocate_cell(
     A random assignment is that of a Monte Carlo with this seed, from `first_realization` on.
     """
     scenario = scenario.replace(pairs=len(cell.pairs), cus=len(cell.cus))
-    asked = plan_steps(schemes, scenario, {})
+    asked, alone = (
+        plan_steps(schemes, scenario, {}),
+        cus_alone(cell.link, cell.listed, cell.cus, scenario.objective),
+    )
     steps, (pairs, _, count) = with_references(asked), link_shape(cell.link)
 
     def results(driver: Driver, step: Step) -> tuple[Any, ...]:
@@ -105,9 +115,9 @@ def allocate_cell(
             driver.table(replace(step, weight=D2D_RATE)).weight_bps if is_kept else None,
         )
 
-    def pairing(cu: Any, solution: Solution, infeasible: Any, rates_bps: Any) -> Pairing:
+    def pairing(cu: Any, solved: Solved, infeasible: Any, rates_bps: Any) -> Pairing:
         table_bps = None if rates_bps is None else as_given(cell, rates_bps)
-        own = pairing_of(cell, cu, solution, scenario)
+        own = pairing_of(cell, cu, solved, scenario, alone)
         return replace(own, illegal_links=infeasible, rate_table_bps=table_bps)
 
     def allocate_family(family: Family) -> dict[Step, Pairing]:

@@ -2,6 +2,7 @@
 
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, field
+from functools import cached_property
 from typing import TYPE_CHECKING, Annotated, Any
 
 import jax
@@ -9,13 +10,16 @@ import numpy as np
 from numpy.typing import NDArray
 
 from mutsic_jax.cell.display import link_tables, reading_lines, statistics_tables
-from mutsic_jax.cell.solution import link_numbers
+from mutsic_jax.cell.solution import link_figures, link_numbers
 from mutsic_jax.channel.layout import Layout
 from mutsic_jax.common.display import ShownAsTables, TextTable
 from mutsic_jax.common.rows import BLOCK_ROWS, Columns, Text, data_frame, records
+from mutsic_jax.engine.allocations import UNKNOWN
+from mutsic_jax.engine.alone import Alone
+from mutsic_jax.engine.intervals import Means
 from mutsic_jax.engine.outcome import outcome_of
-from mutsic_jax.engine.statistics import STATISTICS, TERMS, Means, References, summarise
-from mutsic_jax.engine.sums import sums
+from mutsic_jax.engine.statistics import STATISTICS, TERMS, References, summarise
+from mutsic_jax.engine.sums import Sums, sums
 from mutsic_jax.power.audit import LEAST_HEADROOM
 from mutsic_jax.problem.allocation import MODE_LABELS, Allocation
 from mutsic_jax.problem.axes import Reading
@@ -28,6 +32,7 @@ if TYPE_CHECKING:
     import pandas as pd
 
 _MAX_SHOWN_ROWS = 40
+_CUS_UNKNOWN = Alone(UNKNOWN, 0.0)  # as in a pickle from before the CUs' rates counted
 
 
 @dataclass(frozen=True)
@@ -46,6 +51,8 @@ class Pairing:
         links, illegal_links: How many links each realization has, and on how many a policy's powers
             are infeasible.
         rate_table_bps: The rate of every link, if that was asked for.
+        sinr_d1_db, sinr_d2_db, sinr_cu_db, objective_bps: As in `Solution`. An unserved pair has
+            those of an infeasible link.
     """
 
     cu: Annotated[NDArray[np.int32], "*R D"]
@@ -61,6 +68,11 @@ class Pairing:
     rate_table_bps: Annotated[NDArray[np.float64], "*R D K"] | None = field(
         default=None, repr=False
     )
+    sinr_d1_db: Annotated[NDArray[np.float64], "*R D"] = field(default=UNKNOWN, repr=False)
+    sinr_d2_db: Annotated[NDArray[np.float64], "*R D"] = field(default=UNKNOWN, repr=False)
+    sinr_cu_db: Annotated[NDArray[np.float64], "*R D"] = field(default=UNKNOWN, repr=False)
+    objective_bps: Annotated[NDArray[np.float64], "*R D"] = field(default=UNKNOWN, repr=False)
+    _alone: Annotated[Alone, "R"] = field(default=_CUS_UNKNOWN, repr=False)
 
     @property
     def totals_mbps(self) -> Annotated[NDArray[np.float64], "R"]:
@@ -73,8 +85,33 @@ class Pairing:
         return float(self.totals_mbps.mean())
 
     @property
+    def cu_throughput_mbps(self) -> float:
+        """The mean total rate of all CUs. One without a pair sends at full power."""
+        return self.statistics()["cu_throughput_mbps"]
+
+    @property
+    def system_throughput_mbps(self) -> float:
+        """The mean total rate of the pairs and the CUs."""
+        return self.statistics()["system_throughput_mbps"]
+
+    @property
+    def objective_mbps(self) -> float:
+        """The mean of what was maximised."""
+        return self.statistics()["objective_mbps"]
+
+    @property
+    def spectral_efficiency_bps_hz(self) -> float:
+        """The mean D2D sum rate over the width of one channel."""
+        return self.statistics()["spectral_efficiency_bps_hz"]
+
+    @property
+    def access_share(self) -> float:
+        """The served pairs over all pairs."""
+        return self.statistics()["access_share"]
+
+    @property
     def gap_pct(self) -> float:
-        """For a policy, how far its sum rate is below the optimum's, in percent."""
+        """For a policy, how far its objective is below the optimum's, in percent."""
         return self.statistics()["gap_pct"]
 
     @property
@@ -82,23 +119,27 @@ class Pairing:
         """For a policy, the share of all links on which its powers are infeasible."""
         return self.statistics()["illegal_share"]
 
-    def _sums(self) -> dict[str, np.float64]:
-        allocation, headroom_db, present = jax.tree.map(
+    @cached_property
+    def _sums(self) -> Sums:
+        link, allocation, headroom_db, present = jax.tree.map(
             lambda values: np.atleast_2d(values).T,
-            (self.allocation, self.sic_headroom_db, self.present),
+            (self.link, self.allocation, self.sic_headroom_db, self.present),
         )
         decodes = db_to_linear(headroom_db) >= LEAST_HEADROOM
-        outcome = outcome_of(allocation, decodes, self.scenario.link_rules)
-        baseline, optimum = (p and p.totals_mbps for p in (self.baseline, self.optimum))
-        references = References(present.sum(0), baseline, optimum, self.links, self.illegal_links)
-        terms = sums(outcome, references, np.ones(present.shape[1], bool)).terms
-        return dict(zip(TERMS, terms, strict=True))
+        outcome = outcome_of(link, allocation, decodes, self.scenario.link_rules)
+        baseline, optimum = (p and p._sums.objectives_mbps for p in (self.baseline, self.optimum))
+        counts = self.links, self.illegal_links
+        references = References(present.sum(0), *self._alone, baseline, optimum, *counts)
+        return sums(outcome, references, np.ones(present.shape[1], bool))
 
     def statistics(self) -> dict[str, float]:
         """Every statistic of a Monte Carlo, taking the realizations as its sample."""
         settings = dict(self.scenario) | {"pairs": self.present.sum(-1).mean()}
-        baseline_sums = None if self.baseline is None else self.baseline._sums()
-        means = Means(self._sums(), settings.__getitem__, baseline_sums)
+        own, baseline = (
+            p and dict(zip(TERMS, p._sums.terms, strict=True)) for p in (self, self.baseline)
+        )
+        assert own is not None
+        means = Means(own, settings.__getitem__, baseline)
         return {name: float(value) for name, value in summarise(means).items()}
 
     def summary(self) -> dict[str, float]:
@@ -157,6 +198,7 @@ def pairing_blocks(
     if rates and pairing.rate_table_bps is not None:
         columns = zip(result.cus, np.moveaxis(pairing.rate_table_bps, -1, 0), strict=True)
         numbers |= {f"rate_table_bps[{cu}]": column for cu, column in columns}
+    numbers |= link_figures(pairing)
     present = np.flatnonzero(pairing.present)
     for start in range(0, len(present), size):
         at = present[start : start + size]

@@ -6,7 +6,7 @@ from typing import TYPE_CHECKING
 import numpy as np
 
 from mutsic_jax.cell.display import heading, link_tables, reading_lines
-from mutsic_jax.cell.solution import Solution, link_numbers
+from mutsic_jax.cell.solution import Solution, link_figures, link_numbers
 from mutsic_jax.common.display import ShownAsTables, TextTable
 from mutsic_jax.common.rows import BLOCK_ROWS, Columns, Text, data_frame, records
 from mutsic_jax.problem.allocation import MODE_LABELS
@@ -43,7 +43,10 @@ class Solutions(ShownAsTables, dict[str, Solution]):
 def solution_blocks(solutions: Solutions, size: int = BLOCK_ROWS) -> Iterator[Columns]:
     """A row for each link and scheme, the scheme varying fastest, `size` links at a time."""
     schemes = list(solutions)
-    numbers = [{"mode": s.allocation.mode, **link_numbers(*s)} for s in solutions.values()]
+    numbers = [
+        {"mode": s.allocation.mode, **link_numbers(*s), **link_figures(s)}
+        for s in solutions.values()
+    ]
     count = numbers[0]["mode"].size
     for start in range(0, count, size):
         rows = np.arange(start, min(start + size, count))

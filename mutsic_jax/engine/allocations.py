@@ -1,7 +1,7 @@
 """Stage 3 in full detail: every rate, power and mode of some links, from NumPy to NumPy."""
 
 import math
-from typing import Annotated, Any, NamedTuple
+from typing import Annotated, Any, NamedTuple, Self
 
 import jax
 import numpy as np
@@ -10,39 +10,79 @@ from numpy.typing import NDArray
 
 from mutsic_jax.engine import sizes
 from mutsic_jax.engine.outcome import Links, planned
-from mutsic_jax.engine.table import D2D_RATE, link_weight
+from mutsic_jax.engine.table import link_weight
 from mutsic_jax.power.audit import headroom
-from mutsic_jax.power.budget import link_budget
+from mutsic_jax.power.budget import Budget, link_budget
 from mutsic_jax.power.evaluation import TOLERANCE, Powers, given_plan
-from mutsic_jax.power.plan import to_allocation
+from mutsic_jax.power.plan import Plan, sinrs_of, to_allocation
 from mutsic_jax.power.scheme import Scheme
 from mutsic_jax.power.vectorise import link_shape
 from mutsic_jax.problem.allocation import Allocation
 from mutsic_jax.problem.choices import Duplex, LinkRules, Sic
 from mutsic_jax.problem.link import Link
+from mutsic_jax.problem.objective import OBJECTIVES
 from mutsic_jax.xla.devices import computing_on
 from mutsic_jax.xla.programs import Program, program
+from mutsic_jax.xla.vector_math import smallest
 
 Floats = Annotated[NDArray[np.float64], "*links"]
+# From the device: the allocation, the headroom and the CU's SINR, both as ratios.
+Answer = tuple[Allocation[Any], Any, Any]
+UNKNOWN: Any = math.nan  # what a result of an earlier release lacks
 
 
-class Solution(NamedTuple):
-    """One scheme's answer for some links.
+class Solved(NamedTuple):
+    """Everything that is reported of some links. `Solution` documents the fields."""
 
-    Attributes:
-        allocation: Rates, powers and modes.
-        sic_headroom_db: The SINR of the worst cancellation step over the SINR that it needs.
-            Negative means that the message could not be decoded. NaN where SIC is not used.
-    """
+    allocation: Allocation[NDArray[Any]]
+    sic_headroom_db: Floats
+    sinr_d1_db: Floats
+    sinr_d2_db: Floats
+    sinr_cu_db: Floats
+    objective_bps: Floats
+
+
+FIGURES = Solved._fields[2:]
+
+
+class _Unpacked(NamedTuple):
+    """Users' code unpacks these two, so the other fields of `Solved` are only attributes."""
 
     allocation: Allocation[NDArray[Any]]
     sic_headroom_db: Floats
 
 
-def only_served(solution: Solution, served: NDArray[np.bool_]) -> Solution:
-    """The solution with all other links idle."""
-    allocation = Allocation(*(values * served for values in solution.allocation))
-    return Solution(allocation, np.where(served, solution.sic_headroom_db, np.nan))
+class Solution(_Unpacked):
+    """One scheme's answer for some links. As a tuple it holds the first two attributes.
+
+    Attributes:
+        allocation: Rates, powers and modes.
+        sic_headroom_db: The SINR of the worst cancellation step over the SINR that it needs.
+            Negative means that the message could not be decoded. NaN where SIC is not used.
+        sinr_d1_db, sinr_d2_db: The SINR that sets the rate received at that device, in half duplex
+            within its slot. -inf if the other device is silent, and NaN on an infeasible link.
+        sinr_cu_db: The SINR that sets the CU's rate, in half duplex that of its worse slot.
+        objective_bps: The link's value under the objective, and 0 if it is infeasible.
+    """
+
+    sinr_d1_db: Floats = UNKNOWN
+    sinr_d2_db: Floats = UNKNOWN
+    sinr_cu_db: Floats = UNKNOWN
+    objective_bps: Floats = UNKNOWN
+
+    @classmethod
+    def of(cls, solved: Solved) -> Self:
+        """The solution with every field of `solved`."""
+        solution = cls(solved.allocation, solved.sic_headroom_db)
+        vars(solution).update({name: getattr(solved, name) for name in FIGURES})
+        return solution
+
+
+def only_served(solved: Solved, served: NDArray[np.bool_]) -> Solved:
+    """The same links, with all but the served ones idle."""
+    allocation = Allocation(*(values * served for values in solved.allocation))
+    levels_db = (np.where(served, values, np.nan) for values in solved[1:-1])
+    return Solved._make((allocation, *levels_db, solved.objective_bps * served))
 
 
 def in_float64(elementwise: Program, links: Any, *static: Any, job_links: int = 0) -> Any:
@@ -58,31 +98,48 @@ def in_float64(elementwise: Program, links: Any, *static: Any, job_links: int = 
     return jax.tree.map(lambda values: values.reshape(shape), results)
 
 
-def _solution(allocation: Allocation[NDArray[Any]], headroom_ratio: Floats) -> Solution:
-    with np.errstate(divide="ignore", invalid="ignore"):
-        headroom_db = 10 * np.log10(headroom_ratio)
-    return Solution(allocation, np.where(allocation.uses_sic, headroom_db, np.nan))
+def _answer(link: Link, budget: Budget, plan: Plan) -> Answer:
+    sinrs = sinrs_of(budget, plan)
+    cu_sinr = smallest(sinrs.cu_slot1, sinrs.cu_slot2)
+    return to_allocation(link, budget, plan), headroom(budget, plan), cu_sinr
+
+
+@np.errstate(divide="ignore", invalid="ignore")
+def _solved(link: Link, rules: LinkRules, answer: Answer) -> Solved:
+    """Adds on the host what follows from the rates, and so need not be compiled."""
+    allocation, headroom_ratio, cu_sinr = answer
+    airtime = np.where(allocation.full_duplex | (rules.traffic == "one_way"), 1.0, 0.5)
+    nats_per_bps = math.log(2) / (airtime * np.asarray(link.bandwidth))
+    sinrs = *(np.expm1(rate * nats_per_bps) for rate in allocation[1:3]), cu_sinr
+    cu_weight = None if link.cu_weight is None else np.asarray(link.cu_weight)
+    return Solved._make(
+        (
+            allocation,
+            np.where(allocation.uses_sic, 10 * np.log10(headroom_ratio), np.nan),
+            *(np.where(allocation.mode > 0, 10 * np.log10(sinr), np.nan) for sinr in sinrs),
+            OBJECTIVES[rules.objective].value(
+                allocation.rate.copy(), allocation.cu_rate, cu_weight
+            ),
+        )
+    )
 
 
 @program("scheme", "rules", "weight")
-def _solve(
-    links: Links, scheme: Scheme, rules: LinkRules, weight: str
-) -> tuple[Allocation[Array], Array, Array]:
+def _solve(links: Links, scheme: Scheme, rules: LinkRules, weight: str) -> tuple[Answer, Array]:
     link, budget, plan = planned(links, scheme, rules, "answer")
-    entry = link_weight(weight, link, budget, plan)
-    return to_allocation(link, budget, plan), headroom(budget, plan), entry
+    return _answer(link, budget, plan), link_weight(weight, budget, plan)
 
 
 def solve(
-    links: Links, scheme: Scheme, rules: LinkRules, weight: str = D2D_RATE, job_links: int = 0
-) -> tuple[Solution, Floats]:
-    """A scheme's answer for every link, and the link's entry in `Table.weight`."""
+    links: Links, scheme: Scheme, rules: LinkRules, weight: str = "", job_links: int = 0
+) -> tuple[Solved, Floats]:
+    """A scheme's answer for every link, and the link's `weight`, by default the objective's."""
     # What the scheme ignores is left out, so that those settings compile nothing anew.
     unset = dict.fromkeys(Link._field_defaults.keys() & scheme.ignores)
     known = links.known._replace(h_d=np.broadcast_to(links.known.h_d, link_shape(links)), **unset)
-    static = scheme, rules.without(scheme.ignores), weight
-    *answer, weights = in_float64(_solve, Links(known, links.true), *static, job_links=job_links)
-    return _solution(*answer), weights
+    static = scheme, rules.without(scheme.ignores), weight or rules.objective
+    answer, weights = in_float64(_solve, Links(known, links.true), *static, job_links=job_links)
+    return _solved(links.true or known, rules, answer), weights
 
 
 def tables_by_solving(
@@ -95,16 +152,16 @@ def tables_by_solving(
 @program("model", "rules")
 def _rate(
     given: tuple[Link, Powers], model: tuple[Duplex, Sic], rules: LinkRules
-) -> tuple[Allocation[Array], Array, dict[str, Array]]:
+) -> tuple[Answer, dict[str, Array]]:
     link, powers = given
-    budget = link_budget(link)
+    budget = link_budget(link, rules)
     plan, violations, _ = given_plan(link, budget, powers, model, rules, TOLERANCE)
-    return to_allocation(link, budget, plan), headroom(budget, plan), violations
+    return _answer(link, budget, plan), violations
 
 
 def rate_powers(
     true: Link, powers: Powers, model: tuple[Duplex, Sic], rules: LinkRules
-) -> tuple[Solution, dict[str, Floats]]:
+) -> tuple[Solved, dict[str, Floats]]:
     """What powers that were decided elsewhere achieve, and the constraints that they violate."""
-    *answer, violations = in_float64(_rate, (true, powers), model, rules.without(["fallback"]))
-    return _solution(*answer), violations
+    answer, violations = in_float64(_rate, (true, powers), model, rules.without(["fallback"]))
+    return _solved(true, rules, answer), violations

@@ -4,12 +4,14 @@ from collections.abc import Callable, Hashable, Mapping
 from functools import partial
 from typing import Annotated, Any, NamedTuple
 
+import jax
 import numpy as np
 from jax import Array
 from numpy.typing import NDArray
 
 from mutsic_jax.engine import sizes
-from mutsic_jax.engine.allocations import Solution, only_served, solve
+from mutsic_jax.engine.allocations import Solved, only_served, solve
+from mutsic_jax.engine.alone import CU_FIELDS, Alone, all_alone
 from mutsic_jax.engine.blocks import Blocks
 from mutsic_jax.engine.match import Priorities, match
 from mutsic_jax.engine.outcome import Links, chosen_links, outcome
@@ -20,7 +22,7 @@ from mutsic_jax.engine.sums import Sums, references_of, sums
 from mutsic_jax.engine.table import Table, fill_tables
 from mutsic_jax.matching.munkres import UNSERVED, Decision
 from mutsic_jax.power.scheme import Scheme
-from mutsic_jax.problem.choices import LinkRules
+from mutsic_jax.problem.choices import LinkRules, ObjectiveName
 from mutsic_jax.problem.link import Link
 from mutsic_jax.problem.shapes import AnyArray
 from mutsic_jax.xla.options import SHORT_SUMS
@@ -52,6 +54,13 @@ class Batch(NamedTuple):
         """Every link, under some parameters."""
         true = None if self.true is None else parameters.link(self.true)
         return Links(parameters.link(self.known), true)
+
+
+def cu_arguments(links: Link, step: Step) -> tuple[Link, NDArray[np.bool_], ObjectiveName]:
+    """What `all_alone` takes for a step. It is the same whatever the step's scheme ignores."""
+    own = Link._make(getattr(links, name) if name in CU_FIELDS else None for name in Link._fields)
+    takes_part = np.arange(links.h_b_u.shape[1]) < step.matching.cus
+    return own, takes_part, step.parameters.rules.objective
 
 
 class Driver:
@@ -111,12 +120,21 @@ class Driver:
         return infeasible[: step.matching.pairs, : step.matching.cus].sum((0, 1), dtype=float)
 
     @redone_in_float64(patched)
-    def pairs(self, step: Step, job_links: int) -> tuple[NDArray[np.int32], Solution]:
+    def pairs(self, step: Step, job_links: int) -> tuple[NDArray[np.int32], Solved]:
         """Stage 3 in full: each pair's CU, rates and powers, in a job of so many chosen links."""
         cu = self.decision(step).cu
         links = chosen_links(self.batch.links(step.parameters), cu)
-        solution, _ = solve(links, step.scheme, step.parameters.rules, step.weight, job_links)
-        return cu, only_served(solution, cu != UNSERVED)
+        solved, _ = solve(links, step.scheme, step.parameters.rules, step.weight, job_links)
+        served = (cu != UNSERVED) & (solved.allocation.rate > 0)
+        return np.where(served, cu, UNSERVED), only_served(solved, served)
+
+    @shared(lambda step: (step.parameters.only(CU_FIELDS), step.weight, step.matching.cus))
+    def _alone(self, step: Step) -> Alone:
+        known, true = self.batch.links(step.parameters)
+        link, *rest = cu_arguments(true or known, step)
+        if self._blocks is None:
+            return all_alone(link, *rest)
+        return all_alone.function(jax.tree.map(np.asarray, link), *rest)
 
     @shared()
     @redone_in_float64(merged_sums)
@@ -125,7 +143,7 @@ class Driver:
         cu, uncertain = self.decision(step)
         counted = (np.arange(len(uncertain)) < self.batch.realizations) & ~uncertain
         infeasible = self.infeasible_links(step) if step.optimum else None
-        references = references_of(step, len(counted), self.sums, infeasible)
+        references = references_of(step, self._alone(step), self.sums, infeasible)
         links, static = self.batch.links(step.parameters), (step.scheme, step.parameters.rules)
         if self._blocks is None:
             return sum_batch(links, cu, references, counted, *static)

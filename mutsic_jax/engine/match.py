@@ -2,7 +2,7 @@
 
 from collections.abc import Callable
 from functools import partial
-from typing import Annotated, NamedTuple
+from typing import Annotated, Any, NamedTuple
 
 import jax
 import numpy as np
@@ -16,7 +16,7 @@ from mutsic_jax.errors import InputError
 from mutsic_jax.matching.munkres import UNSERVED, Decision
 from mutsic_jax.matching.rules import assign, first_shared_cu
 from mutsic_jax.power.policy_scheme import PolicyScheme, matched_by
-from mutsic_jax.problem.choices import Rule
+from mutsic_jax.problem.choices import Admission, Rule
 from mutsic_jax.xla.programs import program
 
 # Gives a random number for each link. Only a random assignment calls it.
@@ -30,12 +30,23 @@ class Matching(NamedTuple):
         pairs, cus: Only this many, the first ones, take part.
         in_bps: Whether to match in bit/s even among channels of one width, which costs a copy.
             Rounding breaks ties, and a policy's results depend on how.
+        admission: None if no weight is negative and each link of some weight may be taken.
     """
 
     rule: Rule | PolicyScheme
     pairs: int
     cus: int
     in_bps: bool = False
+    admission: Admission | None = None
+
+
+def _admitted(weight: Annotated[NDArray[Any], "D K N"], matching: Matching) -> NDArray[Any]:
+    """Weights that are positive on the links that may be matched, and zero on the others."""
+    if matching.admission != "most":
+        return weight if matching.admission is None else np.maximum(weight, 0)
+    # Serving one more pair must outweigh any total.
+    widest = np.abs(weight).max((0, 1), where=np.isfinite(weight), initial=0).astype(np.float64)
+    return np.where(weight != 0, weight + (2 * min(matching.pairs, matching.cus) + 1) * widest, 0)
 
 
 def match(
@@ -46,15 +57,17 @@ def match(
     threads: int = 1,
 ) -> Decision:
     """Matches each realization of a table, or the first `count`, on so many threads."""
-    rule, pairs, cus, in_bps = matching
+    rule, pairs, cus, in_bps, _ = matching
     cu = np.full(table.weight.shape[::2], UNSERVED, np.int32)
     uncertain, first = np.zeros(table.weight.shape[2], np.bool_), np.s_[..., :count]
     if isinstance(rule, PolicyScheme):
-        cu[:pairs, :count] = _own_match(table.weight_bps[:pairs, :cus, :count], rule)
+        weight = _admitted(table.weight_bps[:pairs, :cus, :count], matching)
+        cu[:pairs, :count] = _own_match(weight, rule)
     else:
         weight = table.weight_bps if in_bps or np.size(table.bandwidth) > 1 else table.weight
         drawn = priorities()[first] if priorities and rule == "random" else None
-        cu[first], uncertain[first] = assign(weight[first], rule, pairs, cus, drawn, threads)
+        weight = _admitted(weight[first], matching)
+        cu[first], uncertain[first] = assign(weight, rule, pairs, cus, drawn, threads)
     return Decision(cu, uncertain)
 
 

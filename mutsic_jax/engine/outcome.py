@@ -1,26 +1,30 @@
 """Stage 3: finds the powers of the chosen links in float64, and rates them on the true gains."""
 
 import math
-from typing import Annotated, NamedTuple
+from collections.abc import Callable
+from typing import Annotated, Any, NamedTuple
 
 import jax
 import jax.numpy as jnp
 import numpy as np
 from jax import Array
 
+from mutsic_jax.engine.alone import alone_rate_bps
 from mutsic_jax.power.audit import LEAST_HEADROOM, headroom
 from mutsic_jax.power.budget import Budget, link_budget
-from mutsic_jax.power.plan import Plan, to_allocation
+from mutsic_jax.power.plan import Plan, sinrs_of, to_allocation
 from mutsic_jax.power.scheme import Purpose, Scheme
 from mutsic_jax.power.vectorise import link_shape
 from mutsic_jax.problem.allocation import Allocation
 from mutsic_jax.problem.choices import LinkRules
 from mutsic_jax.problem.link import Link
+from mutsic_jax.problem.objective import OBJECTIVES
 from mutsic_jax.problem.shapes import AnyArray
 from mutsic_jax.xla.fusion import Tree, computed_once, in_one_loop
 from mutsic_jax.xla.programs import cast, program
 
 PerPair = Annotated[AnyArray, "D N"]
+Stored = tuple[Any, ...]
 
 
 class Links(NamedTuple):
@@ -42,6 +46,9 @@ class Outcome(NamedTuple):
         decodable: Whether it uses SIC, and can decode what it cancels.
         d2d_power_w: What its two devices send together, averaged over time.
         cu_power_w: What its CU sends, averaged over time.
+        cu_change_mbps: Its CU's rate, less that of the CU alone.
+        added_mbps: What it adds to the objective, over its CU alone.
+        rate_bps_hz: Its rate over the width of its channel.
     """
 
     rate_mbps: PerPair
@@ -50,6 +57,9 @@ class Outcome(NamedTuple):
     decodable: PerPair
     d2d_power_w: PerPair
     cu_power_w: PerPair
+    cu_change_mbps: PerPair
+    added_mbps: PerPair
+    rate_bps_hz: PerPair
 
     @property
     def served(self) -> PerPair:
@@ -89,29 +99,45 @@ def planned(
 ) -> tuple[Link, Budget, Plan]:
     """The true link and its budget, with the plan that a scheme makes from the known link."""
     known, true = links
-    budget = link_budget(known)
+    budget = link_budget(known, rules)
     plan = scheme.decide(known, budget, rules, purpose)
-    return (known, budget, plan) if true is None else (true, link_budget(true), plan)
+    return (known, budget, plan) if true is None else (true, link_budget(true, rules), plan)
 
 
-def outcome_of(allocation: Allocation[AnyArray], decodes: PerPair, rules: LinkRules) -> Outcome:
-    """The outcome of pairs whose allocation is zero if they are unserved."""
+def outcome_of(
+    link: Link,
+    allocation: Allocation[AnyArray],
+    decodes: PerPair,
+    rules: LinkRules,
+    stored: Callable[[Stored], Stored] = lambda fields: fields,
+) -> Outcome:
+    """The outcome of pairs whose allocation is zero if they are unserved.
+
+    The fields that need the solver go through `stored`, and the rest follow from those.
+    """
     served, uses_sic = allocation.rate > 0, allocation.uses_sic
     airtime = 1.0 if rules.traffic == "one_way" else 0.5 + 0.5 * allocation.full_duplex
-    return Outcome(
-        rate_mbps=allocation.rate * 1e-6,
-        uses_sic=served & uses_sic,
-        one_way=served & ((allocation.p1 > 0) != (allocation.p2 > 0)),
-        decodable=served & uses_sic & decodes,
-        d2d_power_w=served * airtime * (allocation.p1 + allocation.p2),
-        cu_power_w=served * (allocation.pu_slot1 + allocation.pu_slot2) / 2,
+    rate_mbps, *middle, cu_rate_bps = stored(
+        (
+            allocation.rate * 1e-6,
+            served & uses_sic,
+            served & ((allocation.p1 > 0) != (allocation.p2 > 0)),
+            served & uses_sic & decodes,
+            served * airtime * (allocation.p1 + allocation.p2),
+            served * (allocation.pu_slot1 + allocation.pu_slot2) / 2,
+            allocation.cu_rate,
+        )
     )
+    cu_change_mbps = (rate_mbps > 0) * (cu_rate_bps - alone_rate_bps(link)) * 1e-6
+    added_mbps = OBJECTIVES[rules.objective].value(rate_mbps, cu_change_mbps, link.cu_weight)
+    rate_bps_hz = rate_mbps * (1e6 / link.bandwidth)
+    return Outcome._make((rate_mbps, *middle, cu_change_mbps, added_mbps, rate_bps_hz))
 
 
-def _packed(outcome: Outcome) -> Outcome:
+def _packed(fields: Stored) -> Stored:
     """Has the first six fields computed in one loop. Any later field gets a loop of its own."""
-    rate_mbps, flags, powers_w = in_one_loop(outcome.rate_mbps, outcome[1:4], outcome[4:6])
-    return Outcome._make((rate_mbps, *flags, *powers_w, *outcome[6:]))
+    rate_mbps, flags, powers_w = in_one_loop(fields[0], fields[1:4], fields[4:6])
+    return rate_mbps, *flags, *powers_w, *computed_once(fields[6:])
 
 
 @program("scheme", "rules")
@@ -121,7 +147,9 @@ def outcome(chosen: tuple[Links, Array], scheme: Scheme, rules: LinkRules) -> Ou
     link, budget, plan = planned(links, scheme, rules, "bulk")
     plan = plan._replace(feasible=plan.feasible & served)
     allocation = to_allocation(link, budget, plan)
+    bps_per_nat = link.bandwidth / math.log(2)
+    allocation = allocation._replace(cu_rate=sinrs_of(budget, plan).cu_nats * bps_per_nat)
     if links.true is None:  # the plan has the rate already, for one logarithm in place of two
-        rate = jnp.where(plan.feasible, plan.nats, 0.0) * (link.bandwidth / math.log(2))
+        rate = jnp.where(plan.feasible, plan.nats, 0.0) * bps_per_nat
         allocation = allocation._replace(rate=rate)
-    return _packed(outcome_of(allocation, headroom(budget, plan) >= LEAST_HEADROOM, rules))
+    return outcome_of(link, allocation, headroom(budget, plan) >= LEAST_HEADROOM, rules, _packed)

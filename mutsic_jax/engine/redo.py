@@ -36,7 +36,10 @@ def settle(
     matching: Matching,
     priorities: Priorities,
 ) -> Decision:
-    """Matches the uncertain realizations in their best case. Only those that rest on it stay so."""
+    """Matches the uncertain realizations again, with each uncertain link at its higher weight.
+
+    A realization stays uncertain, to be solved again in float64, only if such a link is chosen.
+    """
     which = np.flatnonzero(decision.uncertain)
     best = table._replace(weight=table.weight[..., which])
     pair, cu, n = places = np.nonzero(best.uncertain[: matching.pairs, : matching.cus])
@@ -46,7 +49,8 @@ def settle(
     links = jax.tree.map(lambda f: f[*map(np.mod, at, f.shape)] if f.ndim else f, links)
     margins_db = [np.asarray(links.sic_margin_db + way * _MARGIN_STEP_DB) for way in (1, -1)]
     both = [weights_of(links._replace(sic_margin_db=margin_db)) for margin_db in margins_db]
-    best.weight[places] = np.maximum(*both)
+    # A weight of zero is the worse case, even beside a negative one.
+    best.weight[places] = np.where(np.all(both, 0), np.maximum(*both), np.add(*both))
 
     again = match(best, matching, lambda: priorities()[..., which])
     again.uncertain[n[again.cu[pair, n] == cu]] = True
@@ -67,8 +71,7 @@ def patched(results: Tree, which: NDArray[np.intp], redone: Tree) -> Tree:
 
 def merged_sums(own: Sums, which: NDArray[np.intp], redone: Sums) -> Sums:
     """The sums of the certain realizations together with those of the redone ones."""
-    totals_mbps = patched(own.totals_mbps, which, redone.totals_mbps)
-    return Sums(np.add(own.terms, redone.terms), totals_mbps)
+    return Sums(np.add(own.terms, redone.terms), *patched(own[1:], which, redone[1:]))
 
 
 def redone_in_float64(

@@ -1,17 +1,17 @@
 """Shares work between a sweep's points: equal work is made an equal `Step`, and is done once."""
 
-from collections.abc import Callable, Hashable, Iterable, Mapping, Sequence
+from collections.abc import Callable, Container, Hashable, Iterable, Mapping, Sequence
 from dataclasses import dataclass, field
 from functools import cached_property, wraps
 from typing import Any, NamedTuple, TypeVar
 
 from mutsic_jax.engine.match import Matching
-from mutsic_jax.engine.table import D2D_RATE
 from mutsic_jax.power.policy_scheme import PolicyScheme
 from mutsic_jax.power.scheme import Scheme
 from mutsic_jax.power.schemes import scheme_named
-from mutsic_jax.problem.choices import LinkRules, Rule
+from mutsic_jax.problem.choices import Admission, LinkRules, Rule
 from mutsic_jax.problem.link import Link
+from mutsic_jax.problem.objective import OBJECTIVES
 from mutsic_jax.settings.scenario import Scenario
 from mutsic_jax.xla.programs import on_device
 
@@ -28,6 +28,10 @@ class Parameters(NamedTuple):
     names: tuple[str, ...]
     values: tuple[float | None, ...]
     rules: LinkRules
+
+    def only(self, names: Container[str]) -> tuple[float | None, ...]:
+        """The values of some of the fields."""
+        return tuple(v for name, v in zip(self.names, self.values, strict=True) if name in names)
 
     def link(self, fields: Mapping[str, Any]) -> Link:
         """The links that have these parameters, and these other fields."""
@@ -95,6 +99,8 @@ def plan_steps(
     optima = {scheme: scheme_named(own.policy.optimum) for scheme, own in policies.items()}
     own_rules = {scheme: own for scheme, own in policies.items() if own.policy.matching is not None}
     size = scenario.pairs, scenario.cus
+    gainful: Admission | None = "gainful" if OBJECTIVES[scenario.objective].counts_cu else None
+    admission = "most" if scenario.serves_most else gainful
     everyone = sorted({*schemes, *optima.values()}, key=lambda scheme: scheme.name)
 
     def step(scheme: Scheme, rule: Rule) -> Step:
@@ -102,8 +108,8 @@ def plan_steps(
         return Step(
             scheme,
             parameters_of(fields, rules, [scheme]),
-            D2D_RATE,
-            Matching(own_rules.get(scheme, rule), *size, in_bps=scheme in policies),
+            scenario.objective,
+            Matching(own_rules.get(scheme, rule), *size, scheme in policies, admission),
             Family(kin, parameters_of(fields, rules, kin)),
             step(listed[scheme.baseline], rule) if scheme.baseline in listed else None,
             step(optima[scheme], "optimal") if scheme in optima else None,

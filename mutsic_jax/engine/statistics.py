@@ -1,12 +1,19 @@
 """The table of statistics. `allocate`, the Monte Carlo, files and plots all follow it."""
 
 from collections.abc import Callable, Mapping
-from dataclasses import dataclass
 from typing import Annotated, NamedTuple
 
 import numpy as np
 
-from mutsic_jax.engine.intervals import PerPoint, half_width, paired_ratio
+from mutsic_jax.engine.intervals import (
+    COUNT,
+    Means,
+    PerPoint,
+    Ratio,
+    half_width,
+    paired_ratio,
+    product_name,
+)
 from mutsic_jax.engine.outcome import Outcome
 from mutsic_jax.problem.shapes import AnyArray
 from mutsic_jax.problem.units import dbm_to_w
@@ -19,12 +26,15 @@ class References(NamedTuple):
 
     Attributes:
         pairs: How many pairs it has.
-        baseline_mbps: Its sum rate under the scheme's baseline.
-        optimum_mbps: For a policy, its sum rate under the optimum.
+        alone_mbps, alone_objective_mbps: Its CUs' total rate and its objective, with no pair served.
+        baseline_mbps: Its objective under the scheme's baseline.
+        optimum_mbps: For a policy, its objective under the optimum.
         links, infeasible_links: How many links it has, and on how many a policy's powers fail.
     """
 
     pairs: PerRealization
+    alone_mbps: PerRealization = None
+    alone_objective_mbps: PerRealization = None
     baseline_mbps: PerRealization = None
     optimum_mbps: PerRealization = None
     links: PerRealization = None
@@ -35,42 +45,16 @@ class References(NamedTuple):
 Term = Callable[[Outcome, References], PerRealization]
 
 
-@dataclass(frozen=True)
-class Means:
-    """A scheme's sums over the realizations. Indexing by a sum's name gives its mean.
-
-    Attributes:
-        sums: By name. One that a resumed checkpoint had not counted is NaN.
-        setting: Gives a scenario's setting by name.
-        baseline_sums: Those of the scheme's baseline, if it was run.
-    """
-
-    sums: Mapping[str, PerPoint]
-    setting: Callable[[str], PerPoint]
-    baseline_sums: Mapping[str, PerPoint] | None = None
-
-    @property
-    def count(self) -> PerPoint:
-        """The number of realizations."""
-        return self.sums["count"]
-
-    def __getitem__(self, name: str) -> PerPoint:
-        return self.sums[name] / self.count
-
-    def of_baseline(self, name: str) -> PerPoint:
-        """The baseline's mean."""
-        return (np.nan if self.baseline_sums is None else self.baseline_sums[name]) / self.count
-
-
 class Statistic(NamedTuple):
     """One reported figure.
 
     Attributes:
         label, unit: For files and plots.
-        value: From the means of any entry's sums.
+        value: From the means of any entry's sums. A `Ratio` also gives an entry `NAME_ci95`.
         sums: Those that it adds. Checkpoints store them by name, so a name keeps its meaning.
         interval_of: The statistic of whose 95 % confidence interval this is the half-width.
         header: Of its column, if printed tables show it.
+        ratio: An equal `Ratio` for its interval, if `value` must do without a newer sum.
     """
 
     label: str
@@ -79,27 +63,37 @@ class Statistic(NamedTuple):
     sums: Mapping[str, Term] = {}
     interval_of: str | None = None
     header: str = ""
+    ratio: Ratio | None = None
+
+
+def objective_mbps(pairs: Outcome, reference: References) -> PerRealization:
+    """What was maximised, in each realization."""
+    return pairs.added_mbps.sum(0) + reference.alone_objective_mbps
+
+
+_OBJECTIVE_SQUARED = product_name("objective_mbps", "objective_mbps")
+# Before there was a choice, the objective was the throughput. So older files hold these sums too.
+EARLIER_NAMES = {"objective_mbps": "throughput_mbps", _OBJECTIVE_SQUARED: "throughput_squared"}
 
 
 def _sic_ratio(mean: Means) -> tuple[PerPoint, PerPoint]:
     return paired_ratio(
-        mean["throughput_mbps"],
-        mean.of_baseline("throughput_mbps"),
-        mean["throughput_squared"],
+        mean["objective_mbps"],
+        mean.of_baseline("objective_mbps"),
+        mean[_OBJECTIVE_SQUARED],
         mean["with_baseline"],
-        mean.of_baseline("throughput_squared"),
+        mean.of_baseline(_OBJECTIVE_SQUARED),
         mean.count,
     )
 
 
 def _share_of_optimum(mean: Means) -> tuple[PerPoint, PerPoint]:
-    moments = mean["throughput_squared"], mean["with_optimum"], mean["optimum_squared"]
-    return paired_ratio(mean["throughput_mbps"], mean["optimum_mbps"], *moments, mean.count)
+    moments = mean[_OBJECTIVE_SQUARED], mean["with_optimum"], mean["optimum_squared"]
+    return paired_ratio(mean["objective_mbps"], mean["optimum_mbps"], *moments, mean.count)
 
 
-def _energy_efficiency(mean: Means) -> PerPoint:
-    circuits_w = 2 * mean["served_pairs"] * dbm_to_w(mean.setting("circuit_power_dbm"))
-    return mean["throughput_mbps"] / (mean["d2d_power_w"] + circuits_w)
+def _circuits_w(mean: Means) -> PerPoint:
+    return 2 * dbm_to_w(mean.setting("circuit_power_dbm"))
 
 
 def _jain_index(pairs: Outcome, reference: References) -> PerRealization:
@@ -107,7 +101,7 @@ def _jain_index(pairs: Outcome, reference: References) -> PerRealization:
     return pairs.total_mbps**2 / (reference.pairs * squares + (squares == 0))
 
 
-STATISTICS = {
+_LISTED = {
     "throughput_mbps": Statistic(
         "Total D2D throughput",
         "Mbit/s",
@@ -140,7 +134,9 @@ STATISTICS = {
         "Unserved pairs",
         "1",
         lambda mean: mean.setting("pairs") - mean["served_pairs"],
+        {"unserved_pairs": lambda pairs, reference: reference.pairs - pairs.served.sum(0)},
         header="unserved\npairs",
+        ratio=Ratio("unserved_pairs"),
     ),
     "sic_gain_pct": Statistic(
         "Gain over no SIC", "%", lambda m: 100 * (_sic_ratio(m)[0] - 1), header="SIC gain\n%"
@@ -149,52 +145,55 @@ STATISTICS = {
         "Paired 95 % half-width of the gain",
         "%",
         lambda mean: 100 * _sic_ratio(mean)[1],
-        {"with_baseline": lambda pairs, reference: pairs.total_mbps * reference.baseline_mbps},
+        {"with_baseline": lambda pairs, ref: objective_mbps(pairs, ref) * ref.baseline_mbps},
         interval_of="sic_gain_pct",
     ),
     "decodable_share": Statistic(
         "Share of SIC pairs that can decode",
         "1",
-        lambda mean: mean["decodable_pairs"] / mean["sic_pairs"],
+        Ratio("decodable_pairs", "sic_pairs"),
         {"decodable_pairs": lambda pairs, _: pairs.decodable.sum(0)},
         header="decodable\nshare",
     ),
     "one_way_share": Statistic(
         "Share of one-way pairs",
         "1",
-        lambda mean: mean["one_way_pairs"] / mean["served_pairs"],
+        Ratio("one_way_pairs", "served_pairs"),
         {"one_way_pairs": lambda pairs, _: pairs.one_way.sum(0)},
         header="one-way\nshare",
     ),
     "jain_index": Statistic(
         "Jain's index",
         "1",
-        lambda mean: mean["jain_index"] / mean["anyone_served"],
+        Ratio("jain_index", "anyone_served"),
         {"jain_index": _jain_index, "anyone_served": lambda pairs, _: pairs.total_mbps > 0},
         header="Jain\nindex",
     ),
     "served_pairs": Statistic(
         "Served pairs",
         "1",
-        lambda mean: mean["served_pairs"],
+        Ratio("served_pairs"),
         {"served_pairs": lambda pairs, _: pairs.served.sum(0)},
     ),
     "cu_power_w": Statistic(
         "Mean power of a served pair's CU",
         "W",
-        lambda mean: mean["cu_power_w"] / mean["served_pairs"],
+        Ratio("cu_power_w", "served_pairs"),
         {"cu_power_w": lambda pairs, _: pairs.cu_power_w.sum(0)},
         header="CU power\nW",
     ),
     "d2d_power_w": Statistic(
         "Mean power of a served pair",
         "W",
-        lambda mean: mean["d2d_power_w"] / mean["served_pairs"],
+        Ratio("d2d_power_w", "served_pairs"),
         {"d2d_power_w": lambda pairs, _: pairs.d2d_power_w.sum(0)},
         header="D2D power\nW",
     ),
     "energy_efficiency_mbit_per_j": Statistic(
-        "D2D energy efficiency", "Mbit/J", _energy_efficiency, header="efficiency\nMbit/J"
+        "D2D energy efficiency",
+        "Mbit/J",
+        Ratio("throughput_mbps", {"d2d_power_w": 1.0, "served_pairs": _circuits_w}),
+        header="efficiency\nMbit/J",
     ),
     "gap_pct": Statistic(
         "Gap to the optimum",
@@ -208,7 +207,7 @@ STATISTICS = {
         "%",
         lambda mean: 100 * _share_of_optimum(mean)[1],
         {
-            "with_optimum": lambda pairs, reference: pairs.total_mbps * reference.optimum_mbps,
+            "with_optimum": lambda pairs, ref: objective_mbps(pairs, ref) * ref.optimum_mbps,
             "optimum_squared": lambda _, reference: reference.optimum_mbps**2,
         },
         interval_of="gap_pct",
@@ -216,17 +215,74 @@ STATISTICS = {
     "illegal_share": Statistic(
         "Share of links with infeasible powers",
         "1",
-        lambda mean: mean["illegal_links"] / mean["links"],
+        Ratio("illegal_links", "links"),
         {
             "illegal_links": lambda _, reference: reference.infeasible_links,
             "links": lambda _, reference: reference.links,
         },
         header="infeasible\nshare",
     ),
+    "cu_throughput_mbps": Statistic(
+        "Total CU throughput",
+        "Mbit/s",
+        Ratio("cu_throughput_mbps"),
+        {"cu_throughput_mbps": lambda pairs, ref: pairs.cu_change_mbps.sum(0) + ref.alone_mbps},
+        header="CUs\nMbit/s",
+    ),
+    "system_throughput_mbps": Statistic(
+        "System throughput",
+        "Mbit/s",
+        Ratio({"throughput_mbps": 1.0, "cu_throughput_mbps": 1.0}),
+        header="system\nMbit/s",
+    ),
+    "objective_mbps": Statistic(
+        "Objective",
+        "Mbit/s",
+        Ratio("objective_mbps"),
+        {"objective_mbps": objective_mbps},
+        header="objective\nMbit/s",
+    ),
+    "spectral_efficiency_bps_hz": Statistic(
+        "D2D spectral efficiency",
+        "bit/s/Hz",
+        Ratio("rate_bps_hz"),
+        {"rate_bps_hz": lambda pairs, _: pairs.rate_bps_hz.sum(0)},
+        header="D2D\nbit/s/Hz",
+    ),
+    "access_share": Statistic(
+        "Share of pairs served",
+        "1",
+        Ratio("served_pairs", {"served_pairs": 1.0, "unserved_pairs": 1.0}),
+        header="access\nshare",
+    ),
 }
 
+_OWN_TERMS = {COUNT: lambda pairs, _: pairs.total_mbps * 0 + 1} | {
+    name: term for statistic in _LISTED.values() for name, term in statistic.sums.items()
+}
+
+
+def _product(one: str, other: str) -> Term:
+    return lambda *given: 1.0 * _OWN_TERMS[one](*given) * _OWN_TERMS[other](*given)
+
+
+def _interval(name: str, statistic: Statistic, ratio: Ratio) -> Statistic:
+    return Statistic(
+        f"{statistic.label}, 95 % half-width",
+        statistic.unit,
+        ratio.half_width,
+        {product_name(*both): _product(*both) for both in ratio.products},
+        interval_of=name,
+    )
+
+
+STATISTICS = _LISTED | {
+    f"{name}_ci95": _interval(name, statistic, ratio)
+    for name, statistic in _LISTED.items()
+    if isinstance(ratio := statistic.ratio or statistic.value, Ratio)
+}
 INTERVALS = {entry.interval_of: name for name, entry in STATISTICS.items() if entry.interval_of}
-TERMS: dict[str, Term] = {"count": lambda pairs, _: pairs.total_mbps * 0 + 1} | {
+TERMS: dict[str, Term] = _OWN_TERMS | {
     name: term for statistic in STATISTICS.values() for name, term in statistic.sums.items()
 }
 

@@ -5,9 +5,10 @@ from typing import Annotated, NamedTuple
 
 import numpy as np
 
+from mutsic_jax.engine.alone import Alone
 from mutsic_jax.engine.outcome import Outcome
 from mutsic_jax.engine.sharing import Step
-from mutsic_jax.engine.statistics import TERMS, References
+from mutsic_jax.engine.statistics import TERMS, References, objective_mbps
 from mutsic_jax.problem.shapes import AnyArray
 from mutsic_jax.xla.fusion import sums_in_one_loop
 
@@ -18,25 +19,28 @@ class Sums(NamedTuple):
     Attributes:
         terms: In the order of `TERMS`.
         totals_mbps: The D2D sum rate of each realization.
+        objectives_mbps: The objective of each realization.
     """
 
     terms: Annotated[AnyArray, "terms"]
     totals_mbps: Annotated[AnyArray, "N"]
+    objectives_mbps: Annotated[AnyArray, "N"]
 
 
 def references_of(
-    step: Step, count: int, sums_of: Callable[[Step], Sums], infeasible_links: AnyArray | None
+    step: Step, alone: Alone, sums_of: Callable[[Step], Sums], infeasible_links: AnyArray | None
 ) -> References:
-    """What a step's statistics measure `count` realizations against."""
+    """What a step's statistics measure some realizations against."""
     pairs, cus = step.matching.pairs, step.matching.cus
-    references = References(np.float64(pairs))
+    references = References(np.float64(pairs), *alone)
     if step.scheme.baseline is not None:  # an array even if it is not run, to compile only once
-        totals = sums_of(step.baseline).totals_mbps if step.baseline else np.full(count, np.nan)
+        unknown = np.full(alone.rate_mbps.shape, np.nan)
+        totals = sums_of(step.baseline).objectives_mbps if step.baseline else unknown
         references = references._replace(baseline_mbps=totals)
     if step.optimum is None:
         return references
     return references._replace(
-        optimum_mbps=sums_of(step.optimum).totals_mbps,
+        optimum_mbps=sums_of(step.optimum).objectives_mbps,
         links=np.float64(pairs * cus),
         infeasible_links=infeasible_links,
     )
@@ -47,4 +51,5 @@ def sums(outcome: Outcome, references: References, counted: Annotated[AnyArray, 
     xp = counted.__array_namespace__()
     references = References._make(np.nan if known is None else known for known in references)
     terms = [xp.where(counted, 1.0 * term(outcome, references), 0.0) for term in TERMS.values()]
-    return Sums(np.sum(terms, axis=1) if xp is np else sums_in_one_loop(terms), outcome.total_mbps)
+    added = np.sum(terms, axis=1) if xp is np else sums_in_one_loop(terms)
+    return Sums(added, outcome.total_mbps, objective_mbps(outcome, references))

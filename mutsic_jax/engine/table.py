@@ -2,6 +2,7 @@
 
 import math
 from collections.abc import Callable
+from functools import partial
 from typing import Annotated, Any, NamedTuple
 
 import jax.numpy as jnp
@@ -13,17 +14,19 @@ from mutsic_jax.power.budget import Budget, link_budget
 from mutsic_jax.power.plan import Plan
 from mutsic_jax.power.policy_scheme import PolicyScheme
 from mutsic_jax.power.scheme import Scheme
+from mutsic_jax.power.trade_off.optimum import added_value
 from mutsic_jax.power.vectorise import over_links
 from mutsic_jax.problem.choices import LinkRules
 from mutsic_jax.problem.link import Link
+from mutsic_jax.problem.objective import OBJECTIVES
 from mutsic_jax.problem.shapes import AnyArray
 from mutsic_jax.xla.programs import cast, program
 from mutsic_jax.xla.vector_math import largest, smallest
 
 D2D_RATE = "d2d_rate"
-# What a link can be worth to the matching, in nat/s/Hz. One worth 0 or less is never matched.
-WEIGHTS: dict[str, Callable[[Link, Budget, Plan], Array]] = {
-    D2D_RATE: lambda link, budget, plan: plan.nats,
+# What a link can be worth to the matching, in nat/s/Hz. One worth exactly 0 is never matched.
+WEIGHTS: dict[str, Callable[[Budget, Plan], Array]] = {
+    name: partial(added_value, objective) for name, objective in OBJECTIVES.items()
 }
 
 # A constraint ratio this near 1 is uncertain. Float32 draws move 98 ratios in 100 by less.
@@ -38,7 +41,8 @@ class Table(NamedTuple):
     one loop into many, which take three times as long.
 
     Attributes:
-        weight: In nat/s/Hz. Zero where a link is infeasible, and infinite where it is uncertain.
+        weight: In nat/s/Hz. Zero where a link is infeasible or its pair is silent, negative where
+            the pair lowers the objective, and infinite where it is uncertain.
         bandwidth: Of the links, in hertz.
     """
 
@@ -48,7 +52,7 @@ class Table(NamedTuple):
     @property
     def feasible(self) -> Annotated[NDArray[np.bool_], "D K N"]:
         """Whether the scheme can run the link, even if at no weight."""
-        return ~np.signbit(self.weight)
+        return (self.weight != 0) | ~np.signbit(self.weight)
 
     @property
     def uncertain(self) -> Annotated[NDArray[np.bool_], "D K N"]:
@@ -58,17 +62,17 @@ class Table(NamedTuple):
     @property
     def weight_bps(self) -> Annotated[NDArray[np.float64], "D K N"]:
         """The weights in bit/s."""
-        return np.abs(self.weight) * (np.asarray(self.bandwidth) / math.log(2))
+        return (self.weight + 0) * (np.asarray(self.bandwidth) / math.log(2))
 
     def only(self, listed: Annotated[NDArray[np.bool_], "D K N"]) -> "Table":
         """The table with all other links infeasible."""
         return Table(np.where(listed, self.weight, -0.0), self.bandwidth)
 
 
-def link_weight(weight: str, link: Link, budget: Budget, plan: Plan) -> Array:
+def link_weight(weight: str, budget: Budget, plan: Plan) -> Array:
     """A link's entry in `Table.weight`. An infeasible one's zero has its sign bit set."""
-    worth = WEIGHTS[weight](link, budget, plan)
-    return jnp.where(plan.feasible, jnp.where(worth <= 0, 0.0, worth), -0.0)
+    worth = WEIGHTS[weight](budget, plan)
+    return jnp.where(plan.feasible, jnp.where(worth == 0, 0.0, worth), -0.0)
 
 
 def _is_beyond_float32(scheme: Scheme, budget: Budget, rules: LinkRules) -> Array:
@@ -87,9 +91,9 @@ def fill_tables(
     dtype = jnp.float64 if isinstance(schemes[0], PolicyScheme) else links.h_d.dtype
 
     def weights(link: Link) -> list[Array]:
-        budget = link_budget(link)
+        budget = link_budget(link, rules)
         plans = [scheme.decide(link, budget, rules, "table") for scheme in schemes]
-        entries = [link_weight(weight, link, budget, plan) for plan in plans]
+        entries = [link_weight(weight, budget, plan) for plan in plans]
         if dtype != jnp.float32:
             return entries
         uncertain = [_is_beyond_float32(scheme, budget, rules) for scheme in schemes]

@@ -6,8 +6,9 @@ from functools import partial
 import jax
 import numpy as np
 
+from mutsic_jax.engine.alone import Alone, all_alone
 from mutsic_jax.engine.blocks import Blocks
-from mutsic_jax.engine.driver import Fields, sum_batch
+from mutsic_jax.engine.driver import Fields, cu_arguments, sum_batch
 from mutsic_jax.engine.outcome import Links, outcome
 from mutsic_jax.engine.sharing import Step, with_references
 from mutsic_jax.engine.sums import Sums, references_of
@@ -28,10 +29,13 @@ def compilations(
     compile_tables = partial(blocks.compile, fill_tables) if blocks else fill_tables.compile
     for (schemes, parameters), weight in dict.fromkeys((s.family, s.weight) for s in steps):
         yield partial(compile_tables, parameters.link(fields), schemes, parameters.rules, weight)
+    if blocks is None:
+        yield partial(all_alone.compile, *cu_arguments(steps[0].parameters.link(fields), steps[0]))
     for step in steps:
         links, static = Links(step.parameters.link(fields)), (step.scheme, step.parameters.rules)
         if blocks is None:
-            references = references_of(step, count, lambda _: Sums(None, totals), totals)
+            alone, other = Alone(totals, totals), Sums(None, totals, totals)
+            references = references_of(step, alone, lambda _, other=other: other, totals)
             yield partial(sum_batch.compile, links, cu, references, mask, *static)
         else:
             yield partial(blocks.compile, outcome, (links, mask), *static)

@@ -8,7 +8,8 @@ from typing import Annotated, Any
 import numpy as np
 from numpy.typing import NDArray
 
-from mutsic_jax.engine.statistics import TERMS, Means, summarise
+from mutsic_jax.engine.intervals import Means
+from mutsic_jax.engine.statistics import EARLIER_NAMES, TERMS, summarise
 from mutsic_jax.monte_carlo.samples import Samples, empty_samples
 from mutsic_jax.monte_carlo.task import Summary, Task
 from mutsic_jax.power.schemes import scheme_named
@@ -52,7 +53,8 @@ class Accumulator:
     def restore_sums(self, stored: NamedSums) -> None:
         """Loads stored sums. One that an earlier release did not count is NaN if work is done."""
         uncounted = np.where(stored["count"] > 0, np.nan, 0.0)
-        self.sums[:] = np.stack([stored.get(name, uncounted) for name in TERMS], axis=-1)
+        known = {new: stored[old] for new, old in EARLIER_NAMES.items()} | dict(stored)
+        self.sums[:] = np.stack([known.get(name, uncounted) for name in TERMS], axis=-1)
 
     def enter(self, task: Task, summary: Summary) -> None:
         """Adds a task's results. The sums change in one step, so an interrupt cannot split it."""

@@ -54,7 +54,7 @@ def _driver(job: Job, task: Task, start: int, count: int, threads: int) -> Drive
 
 
 def _part(study: Study, driver: Driver, step: Step) -> Part:
-    terms, totals_mbps = driver.sums(step)
+    terms, totals_mbps, _ = driver.sums(step)
     samples = {TOTALS: np.asarray(totals_mbps)} if study.keep_totals else {}
     if study.keep_pairs:
         pairs = step.matching.pairs

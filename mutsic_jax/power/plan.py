@@ -13,6 +13,7 @@ from mutsic_jax.power.numerics import at_most_one, lowest_bound, rounding, selec
 from mutsic_jax.problem.allocation import Allocation, Choice, Mode, choice_of
 from mutsic_jax.problem.choices import Fallback, LinkRules
 from mutsic_jax.problem.link import Link
+from mutsic_jax.xla.fusion import fusible_divide
 from mutsic_jax.xla.vector_math import vectorised_log1p
 
 
@@ -151,7 +152,8 @@ def _sinrs_while_d1_sends(
     m1, m2, cu = budget.d1_at_bs * x, budget.d2_at_bs * y, budget.cu_at_bs * z
     _, noise = interference_plus_noise(budget, budget.left_of(cancels.d2), x, y, z)
     own = budget.d1_at_d2 * x / noise
-    of_cu = cu / (1 + budget.left_of(cancels.m1) * m1 + budget.left_of(cancels.m2) * m2)
+    at_bs = 1 + budget.left_of(cancels.m1) * m1 + budget.left_of(cancels.m2) * m2
+    of_cu = fusible_divide(cu, at_bs)
     if plan.decodable is None:
         return own, of_cu
 
@@ -174,7 +176,8 @@ class PlanSinrs(NamedTuple):
     @property
     def cu_nats(self) -> Array:
         """The CU's mean rate in nat/s/Hz."""
-        return (vectorised_log1p(self.cu_slot1) + vectorised_log1p(self.cu_slot2)) / 2
+        one, two = self.cu_slot1, self.cu_slot2
+        return vectorised_log1p(one + two + one * two) / 2
 
 
 def sinrs_of(budget: Budget, plan: Plan) -> PlanSinrs:

@@ -8,7 +8,7 @@ from numpy.typing import NDArray
 
 from mutsic_jax import __version__
 from mutsic_jax.cell.pairing import CellAllocation, Pairing, pairing_blocks
-from mutsic_jax.cell.solution import link_numbers
+from mutsic_jax.cell.solution import link_figures, link_numbers
 from mutsic_jax.problem.allocation import MODE_LABELS, Mode
 from mutsic_jax.writing.arrays import write_arrays
 from mutsic_jax.writing.csv_writer import write_csv
@@ -22,6 +22,7 @@ def pairing_arrays(pairing: Pairing) -> dict[str, NDArray[Any]]:
         "cu_index": pairing.cu,
         "mode_index": pairing.allocation.mode,
         **link_numbers(pairing.allocation, pairing.sic_headroom_db),
+        **link_figures(pairing),
         **({} if pairing.rate_table_bps is None else {"rate_table_bps": pairing.rate_table_bps}),
     }
 
