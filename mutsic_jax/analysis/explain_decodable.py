@@ -28,7 +28,7 @@ from mutsic_jax.power.numerics import FLOAT64_ROUNDING, select
 from mutsic_jax.power.schemes import fd_decodable, hd_decodable, scheme_named
 from mutsic_jax.problem.allocation import CHOICES, Choice, Mode
 from mutsic_jax.problem.choices import Cancellers, LinkRules, Traffic
-from mutsic_jax.problem.link import Link
+from mutsic_jax.problem.link import Link, as_uplink
 from mutsic_jax.xla.programs import program
 
 _ROWS = [(choice, row) for choice in CHOICES for row in fd_decodable.rows_of(choice)]
@@ -65,7 +65,8 @@ def _full_duplex_steps(link: Link) -> Steps:
 @program("traffic")
 def _slot_steps(link: Link, traffic: Traffic) -> list[Steps]:
     """Each slot's optimum under every choice. The second is solved with the devices swapped."""
-    budget, choices = link_budget(link), jax.tree.map(jnp.asarray, as_columns(_SLOT_CHOICES))
+    budget = link_budget(link, LinkRules(traffic=traffic))
+    choices = jax.tree.map(jnp.asarray, as_columns(_SLOT_CHOICES))
     first = budget.in_slot() if traffic == "two_way" else budget
     steps = [_steps(first, choices, (), hd_decodable.point_of(first, choices))]
     if traffic == "two_way":
@@ -120,13 +121,14 @@ def explain_decodable(link: Link, scheme: str, rules: LinkRules) -> Explanation:
     """Solves a link whose fields are scalars under each choice on its own."""
     allocation, headroom_db = solve_links(link, scheme_named(scheme), rules)
     mode, cancels = Mode(int(allocation.mode)), Choice._make(map(bool, allocation.cancels))
+    uplink = as_uplink(link, rules.direction)
     if scheme == "fd_decodable" and rules.traffic == "two_way":
-        options, won = _in_full_duplex(link, rules.cancellers), [mode.label]
+        options, won = _in_full_duplex(uplink, rules.cancellers), [mode.label]
     else:
         slots = {1: Choice(d2=cancels.d2, m1=cancels.m1)}
         if rules.traffic == "two_way":
             slots[2] = Choice(d1=cancels.d1, m2=cancels.m2, m2_first=cancels.m2)
-        options = _in_slots(link, rules)
+        options = _in_slots(uplink, rules)
         won = [f"slot{slot}_{Mode(choice.mode).label}" for slot, choice in slots.items()]
     winners: list[Candidate | None] = [options[key].candidates[0] for key in won if mode]
     first, second, *_ = *winners, None, None

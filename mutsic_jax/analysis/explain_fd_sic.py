@@ -29,7 +29,7 @@ from mutsic_jax.power.pmc import all_pass, pmc_sides
 from mutsic_jax.power.schemes import fd_nosic, fd_sic
 from mutsic_jax.problem.allocation import Mode, choice_of
 from mutsic_jax.problem.choices import LinkRules
-from mutsic_jax.problem.link import Link
+from mutsic_jax.problem.link import Link, as_uplink
 from mutsic_jax.xla.programs import program
 
 _MODES = Mode.SIC_M2_FIRST, Mode.SIC_M1_FIRST, Mode.NO_SIC
@@ -158,7 +158,7 @@ def _option(link: Link, mode: Mode, steps: Steps, meets_rates: Array) -> Option:
 def explain_fd_sic(link: Link, rules: LinkRules) -> Explanation:
     """Reports the FD-SIC solver's steps on a link whose fields are scalars."""
     allocation, headroom_db = solve_links(link, fd_sic.SCHEME, rules)
-    each = zip(_MODES, computed(_fd_sic_steps, link), strict=True)
+    each = zip(_MODES, computed(_fd_sic_steps, as_uplink(link, rules.direction)), strict=True)
     options = {mode.label: _option(link, mode, *steps) for mode, steps in each}
     label = Mode(int(allocation.mode)).label
     contenders = options[label].candidates if label in options else ()

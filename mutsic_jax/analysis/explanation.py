@@ -19,7 +19,7 @@ from mutsic_jax.power.geometry import Point
 from mutsic_jax.problem.allocation import Allocation, Choice
 from mutsic_jax.problem.axes import Reading
 from mutsic_jax.problem.choices import Duplex, LinkRules
-from mutsic_jax.problem.link import Link
+from mutsic_jax.problem.link import Link, as_uplink
 from mutsic_jax.xla.devices import computing_on
 from mutsic_jax.xla.options import LEAST_EFFORT
 from mutsic_jax.xla.programs import program
@@ -100,6 +100,10 @@ class Explanation:
     reading: Reading | None = None
 
     @property
+    def _uplink(self) -> Link:
+        return as_uplink(self.link, self._rules.direction)
+
+    @property
     def winners(self) -> list[Candidate]:
         """The winner, or one for each slot."""
         return [winner for winner in (self.winner, self.slot2_winner) if winner is not None]
@@ -134,7 +138,7 @@ def computed(steps: Callable[..., Any], link: Link, *arguments: Any) -> Any:
 
 @program("duplex", "rules")
 def _evaluate(link: Link, p1_w: Array, p2_w: Array, duplex: Duplex, rules: LinkRules) -> Any:
-    _, cancellers, traffic = rules
+    cancellers, traffic = rules.cancellers, rules.traffic
     return evaluate(
         link, p1_w, p2_w, duplex=duplex, sic="decodable", cancellers=cancellers, traffic=traffic
     )
@@ -143,7 +147,7 @@ def _evaluate(link: Link, p1_w: Array, p2_w: Array, duplex: Duplex, rules: LinkR
 def rated_at(explanation: Explanation, p1_w: Floats, p2_w: Floats) -> Evaluation[NDArray[Any]]:
     """Other powers on the link of a decodable scheme, each with its best CU power and choice."""
     duplex = "full" if explanation.allocation.full_duplex else "half"
-    return computed(_evaluate, explanation.link, p1_w, p2_w, duplex, explanation._rules)
+    return computed(_evaluate, explanation._uplink, p1_w, p2_w, duplex, explanation._rules)
 
 
 class Constraint(NamedTuple):
@@ -203,7 +207,7 @@ class Steps(NamedTuple):
 
 def minimum_rates(link: Link, met: Any) -> list[Condition]:
     """The test of the pair's minimum rates, if it has any."""
-    has_none = link.rate_d1_min is None and link.rate_d2_min is None
+    has_none = all(m is None for m in (link.rate_d1_min, link.rate_d2_min, link.d2d_sinr_min_db))
     return [] if has_none else [Condition("least rates", bool(met), math.nan)]
 
 

@@ -53,9 +53,10 @@ class Score(ShownAsTables):
     """What `score` returns. It prints as tables.
 
     Attributes:
-        throughput_mbps, optimum_mbps: The answers' mean D2D sum rate, and the optimum's.
-        gap_pct, gap_ci95_pct: 100 (1 - their ratio), and the half-width of its paired 95 %
-            confidence interval.
+        throughput_mbps: The answers' mean D2D sum rate.
+        optimum_mbps: The optimum's mean objective, which by default is its D2D sum rate.
+        gap_pct, gap_ci95_pct: 100 (1 - objective_mbps / optimum_mbps), and the half-width of its
+            paired 95 % confidence interval.
         illegal_pairs: How many pairs, over all realizations, have infeasible powers.
         pu_given: Whether the answers set the CU's power. If not, it was chosen as by `evaluate`.
         allocation: Both pairings, as `answers` and under the optimum's name. An infeasible pair
@@ -73,6 +74,11 @@ class Score(ShownAsTables):
     allocation: CellAllocation
     illegal_cu: Annotated[NDArray[np.int32], "*R D"]
     violations: dict[str, Annotated[NDArray[np.float64], "*R D"]]
+
+    @property
+    def objective_mbps(self) -> float:
+        """The answers' mean objective."""
+        return self.allocation.schemes[ANSWERS].objective_mbps
 
     def illegal(self, limit: int | None = None) -> list[IllegalPair]:
         """The infeasible pairs by name, or the first `limit` of them."""
@@ -139,7 +145,7 @@ def score_answers(
     statistics = own.statistics()
     return Score(
         own.throughput_mbps,
-        best_pairing.throughput_mbps,
+        best_pairing.objective_mbps,
         statistics["gap_pct"],
         statistics["gap_ci95_pct"],
         int(infeasible.sum()),

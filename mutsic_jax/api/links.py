@@ -41,6 +41,14 @@ from mutsic_jax.settings.scenario import Scenario
 from mutsic_jax.settings.study import Schemes
 from mutsic_jax.xla.devices import side_by_side
 
+_NO_DERIVATIVE = "sensitivities differentiates the optimum of d2d_rate"
+
+
+def _require_d2d_rate(scenario: Scenario, does: str) -> None:
+    if scenario.objective != "d2d_rate":
+        cure = f"solve gives the optimum of {scenario.objective}"
+        raise SettingError("objective", f"{does}, and no other; {cure}")
+
 
 def _single_links(
     source: Source,
@@ -56,7 +64,7 @@ def _single_links(
     naming.check_ignored()
     warn_of_unused_channel(scenario, source)
     warn_of_unused_encoding(encoding, source, nodes)
-    of_cells = changed(scenario, source, ["assignment", "circuit_power_dbm"])
+    of_cells = changed(scenario, source, ["assignment", "admission", "circuit_power_dbm"])
     warn_of_no_effect(of_cells, "each link is solved on its own")
     return links
 
@@ -78,8 +86,8 @@ def solve(
     Args:
         links: A table or array file, a mapping of arrays under the same names, a `Link`, `Gains`,
             or the result of `draw`. The last three keep their shape.
-        scenario: Gives `fallback`, `cancellers` and `traffic`, and the radio settings that the
-            input leaves out. A result of `draw` has its own, which those that you name override.
+        scenario: Gives the objective, the direction and the other rules, and the radio settings
+            that the input leaves out. A result of `draw` has its own, which yours override.
         schemes: One scheme or several, each a name, a solver such as `fd_sic`, or a `Policy`.
         rename: A mapping from the input's names to the package's. One name may map to several.
         ignore: Columns, variables or structs to leave out.
@@ -91,7 +99,7 @@ def solve(
         keep_shape: Whether the links of an array file or a mapping keep its axes, or are flattened.
 
     Returns:
-        For each scheme, its `allocation` and `sic_headroom_db`, with an entry for each link.
+        For each scheme, a `Solution` with an entry for each link: its `allocation`, SINRs and more.
     """
     choice = Schemes(schemes=schemes)
     scenario = scenario_for(links, scenario, choice)
@@ -140,11 +148,13 @@ def sensitivities(
         options = dict(rename=rename, ignore=ignore, axes=axes, nodes=nodes, encoding=encoding)
         unused += [name for name, value in options.items() if value]
         warn_of_no_effect(unused, "the cell is allocated already; give it to allocate")
+        _require_d2d_rate(pairing.scenario, _NO_DERIVATIVE)
         derivatives = link_sensitivities(
             pairing.link, scheme_named(scheme), pairing.scenario.link_rules
         )
         return {name: np.where(pairing.cu >= 0, own, 0.0) for name, own in derivatives.items()}
     scenario = scenario_for(links, scenario, Schemes(schemes=scheme))
+    _require_d2d_rate(scenario, _NO_DERIVATIVE)
     naming = Naming(rename, ignore)
     link, _ = _single_links(links, scenario, naming, encoding, axes, nodes, keep_shape)
     return link_sensitivities(link, scheme_named(scheme), scenario.link_rules)
@@ -171,6 +181,7 @@ def explain(
     """
     require_one_of("scheme", scheme, get_args(ExplainedName))
     scenario = scenario_for(links, scenario, Schemes(schemes=scheme))
+    _require_d2d_rate(scenario, "explain shows the steps that maximise d2d_rate")
     if scheme == "fd_sic" and scenario.traffic == "one_way":
         raise SettingError(
             "traffic",

@@ -14,7 +14,7 @@ from jax.typing import DTypeLike
 from mutsic_jax.channel.model import ChannelNumbers, channel_model
 from mutsic_jax.channel.random import Stream, counter_words, open_stream
 from mutsic_jax.errors import InputError, SettingError
-from mutsic_jax.problem.link import Gains
+from mutsic_jax.problem.link import LINK_FIELDS, Gains, unused_gains
 from mutsic_jax.settings.channel import LayoutSettings, PropagationSettings
 from mutsic_jax.settings.scenario import Scenario
 from mutsic_jax.settings.study import Study
@@ -74,12 +74,14 @@ def sample_gains(
     return jax.vmap(one, out_axes=-1)(stream.realization)
 
 
-def _with_return_gains(sampler: Sampler, key: Array, settings: SamplerSettings) -> Gains:
+def _with_unused_gains(
+    sampler: Sampler, unused: Iterable[str], key: Array, settings: SamplerSettings
+) -> Gains:
     """Zeros for what the sampler of one-way pairs leaves as None."""
     gains = sampler(key, settings)
     if not isinstance(gains, Gains):
         return gains
-    zeros = {"h_b_d2": jnp.zeros(settings.pairs), "h_d1_u": jnp.zeros(settings[:2])}
+    zeros = {name: jnp.zeros(settings[: len(LINK_FIELDS[name].axes)]) for name in unused}
     return gains._replace(**{name: v for name, v in zeros.items() if getattr(gains, name) is None})
 
 
@@ -88,8 +90,8 @@ def prepared_sampler(sampler: Sampler | None, study: Study) -> Sampler | None:
     if sampler is None:
         return None
     _refuse_unused_settings(study.scenario, study.sweep)
-    if all(point.traffic == "one_way" for point in study.points()):
-        sampler = partial(_with_return_gains, sampler)
+    if unused := set.intersection(*({*unused_gains(p.link_rules)} for p in study.points())):
+        sampler = partial(_with_unused_gains, sampler, sorted(unused, key=Gains._fields.index))
 
     def one_cell(size: tuple[int, int], inputs: tuple[Array, ChannelNumbers]) -> Gains:
         return sample_gains(sampler, open_stream(inputs[0], 1), *size, inputs[1], jnp.float64)

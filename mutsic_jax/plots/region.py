@@ -61,7 +61,7 @@ def _shown(explanation: Explanation) -> list[Candidate]:
 def _areas(explanation: Explanation, p1_w: Grid, p2_w: Grid) -> Iterator[Area]:
     if explanation.scheme == "fd_sic":
         for mode in _modes_of_fd_sic(explanation):
-            slack_db, rate_bps = survey(explanation.link, mode, p1_w, p2_w)
+            slack_db, rate_bps = survey(explanation._uplink, mode, p1_w, p2_w)
             yield slack_db, *_SHADES[mode], rate_bps
         return
     rated = rated_at(explanation, p1_w, p2_w)

@@ -53,9 +53,14 @@ def _mistakes(
     for name in values:
         # A unit mistake shifts a whole axis, whereas one end of a sweep may be extreme on purpose.
         value = statistics.median_low(values[name])
-        if name == "noise_dbm" and is_density(value, bandwidth_hz):
+        if name in ("noise_dbm", "noise_bs_dbm") and is_density(value, bandwidth_hz):
             problem = f"{value:g} dBm is far below the thermal noise of {bandwidth_hz:,.10g} Hz"
-            yield name, f"{problem}; if it is a density, set noise_density_dbm_hz instead"
+            cure = (
+                "set noise_density_dbm_hz instead"
+                if name == "noise_dbm"
+                else "add the bandwidth in dB"
+            )
+            yield name, f"{problem}; if it is a density, {cure}"
         elif name == "noise_density_dbm_hz" and is_power(value):
             problem = f"{value:g} dBm/Hz is far above the thermal {THERMAL_DBM_HZ:g}"
             yield name, f"{problem}; if it is a channel's noise power, set noise_dbm instead"

@@ -28,7 +28,7 @@ from mutsic_jax.writing.reports import pairing_arrays
 CELL_SUFFIXES = (".npz", ".mat", ".csv")
 _CSV_BYTES_PER_NUMBER = 25  # at the most
 _CSV_BLOCK_ROWS = 50_000
-_NOT_READ_BACK = (*LinkRules._fields, "assignment", "circuit_power_dbm")
+_NOT_READ_BACK = (*LinkRules._fields, "assignment", "admission", "circuit_power_dbm")
 
 # Some consecutive realizations, and their optima.
 Block = tuple[DrawnCells, CellAllocation | None]

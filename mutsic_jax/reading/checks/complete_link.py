@@ -6,9 +6,10 @@ from typing import Any
 import numpy as np
 
 from mutsic_jax.errors import InputError
-from mutsic_jax.problem.choices import MAX_SNR_DB
-from mutsic_jax.problem.link import LINK_FIELDS, Gains, Link, with_all_gains
+from mutsic_jax.problem.choices import MAX_SNR_DB, Direction
+from mutsic_jax.problem.link import LINK_FIELDS, Gains, Link, uplink_name, with_all_gains
 from mutsic_jax.problem.units import db_to_linear, noise_from_density_w
+from mutsic_jax.reading.checks.requirements import check_requirements, cu_minimum_rate
 from mutsic_jax.reading.checks.values import check_values
 from mutsic_jax.reading.formats.contents import warn
 from mutsic_jax.reading.schema.arrangement import Arrangement
@@ -21,7 +22,9 @@ def checked_link(quantities: Quantities, arranged: Arrangement, settings: RadioS
     check_values(quantities, settings)
     for assumption in arranged.assumptions:
         warn(quantities.source, assumption)
-    link = build_link(quantities.source, _given_fields(quantities, arranged, settings), settings)
+    fields = _given_fields(quantities, arranged, settings)
+    check_requirements(quantities, fields, settings)
+    link = build_link(quantities.source, fields, settings)
     _warn_of_overridden(link, quantities, settings)
     return link
 
@@ -49,6 +52,8 @@ def _given_fields(
             raise InputError(
                 f"{source}: rate_d1_min cannot be met, since d2 does not send in one_way traffic"
             )
+    if (rate_bps := cu_minimum_rate(quantities, given, settings)) is not None:
+        fields["cu_rate_min"] = rate_bps
     refuse_both("noise", "noise_density")
     density = given.get("noise_density", settings.noise_density_dbm_hz)
     if density is not None and "noise" not in given:
@@ -66,18 +71,19 @@ def build_link(source: str, given: Mapping[str, Any], settings: RadioSettings) -
     fields: dict[str, Any] = {**dict.fromkeys(Gains._fields), **settings.link_fields(), **given}
     link = with_all_gains(Link(**fields), settings.link_rules)
     link = Link._make(value if value is None else np.asarray(value) for value in link)
-    _check_snr(source, link)
+    _check_snr(source, link, settings.direction)
     return link
 
 
-def _check_snr(source: str, link: Link) -> None:
-    for gain, field in LINK_FIELDS.items():
-        for power in field.senders:
+def _check_snr(source: str, link: Link, direction: Direction) -> None:
+    for gain in LINK_FIELDS:
+        noise = "noise_bs" if gain.startswith("h_b_") and link.noise_bs is not None else "noise"
+        for power in LINK_FIELDS[uplink_name(gain, direction)].senders:
             with np.errstate(all="ignore"):
-                snr = getattr(link, power) / link.noise * getattr(link, gain)
+                snr = getattr(link, power) / getattr(link, noise) * getattr(link, gain)
             if not np.all(snr <= db_to_linear(MAX_SNR_DB)):
                 raise InputError(
-                    f"{source}: {gain} x {power} / noise passes the limit of {MAX_SNR_DB} dB; "
+                    f"{source}: {gain} x {power} / {noise} passes the limit of {MAX_SNR_DB} dB; "
                     "check their units"
                 )
 
@@ -108,6 +114,9 @@ def _overridden(link: Link, given: Quantities, settings: RadioSettings) -> dict[
         named = by_density and flag in settings.model_fields_set
         if named and quantity in values and _differ(values[quantity], getattr(settings, flag)):
             found[flag] = [quantity]
+    own_db, asked_db = values.get("cu_sinr_min"), settings.cu_sinr_min_db
+    if own_db is not None and asked_db is not None and _differ(own_db, asked_db):
+        found["cu_sinr_min_db"] = ["cu_sinr_min"]
     if settings.noise_figure_db and found.get("noise_density_dbm_hz") == ["noise"]:
         found["noise_figure_db"] = ["noise"]
     return found

@@ -61,13 +61,17 @@ def _rate_mistake(quantity: str, column: Column, bandwidth_hz: float) -> str | N
     return f"{problem}, call it {quantity}_mbps"
 
 
-def _noise_mistake(column: Column, noise_w: float, bandwidth_hz: float) -> str | None:
+def _noise_mistake(
+    quantity: str, column: Column, noise_w: float, bandwidth_hz: float
+) -> str | None:
     noise_dbm = 10 * math.log10(noise_w) + 30
     if not is_density(noise_dbm, bandwidth_hz):
         return None
     cure = {
-        None: "multiply it by bandwidth, since noise is a channel's power in W",
-        "_dbm": "call it noise_density_dbm_hz",
+        None: f"multiply it by bandwidth, since {quantity} is a channel's power in W",
+        "_dbm": "call it noise_density_dbm_hz"
+        if quantity == "noise"
+        else "add the bandwidth in dB",
     }.get(column.unit, "multiply it by the bandwidth")
     return (
         f"{noise_dbm:.4g} dBm is far below the thermal noise of {bandwidth_hz:,.10g} Hz; "
@@ -90,12 +94,16 @@ def _warn_of_units(quantities: Quantities, settings: RadioSettings) -> None:
     noise_w = _median(values["noise"]) if "noise" in values else settings.noise_w
     problems = {}
     for quantity in values:
-        if quantity == "noise":
-            problems[quantity] = _noise_mistake(columns[quantity], noise_w, bandwidth_hz)
+        if quantity in ("noise", "noise_bs"):
+            own_w = _median(values[quantity])
+            problems[quantity] = _noise_mistake(quantity, columns[quantity], own_w, bandwidth_hz)
         elif quantity == "noise_density":
             problems[quantity] = _density_mistake(columns[quantity])
         elif quantity.endswith("_max") and noise_w < _SCALED_NOISE_W:
-            problems[quantity] = _power_mistake(quantity, columns[quantity])
+            if (
+                quantity != "pu_max" or settings.direction == "uplink"
+            ):  # a BS does send tens of watts
+                problems[quantity] = _power_mistake(quantity, columns[quantity])
         elif QUANTITIES[quantity].unit is BITS_PER_SECOND:
             problems[quantity] = _rate_mistake(quantity, columns[quantity], bandwidth_hz)
     replaced = {flag.name for quantity in values if (flag := QUANTITIES[quantity].flag)}

@@ -21,7 +21,7 @@ from mutsic_jax.reading.schema.quantities import (
 )
 from mutsic_jax.settings.radio import RadioSettings
 
-# Who sends and who receives, for each gain.
+# Who sends and who receives, for each gain in the uplink.
 _ENDS = {
     "h_d": ("d1", "d2"),
     "h_b_d1": ("d1", "bs"),
@@ -90,7 +90,9 @@ def arrange_matrix(
     sizes |= {"realization": count} if count else {}
     check_size(roles.source, *sizes.values())
 
-    used = {gain: _entries(lengths, roles, *_ENDS[gain]) for gain in required_gains(settings)}
+    way = 1 if settings.direction == "uplink" else -1  # which a pair's own gain does not follow
+    ends = {gain: both if gain == "h_d" else both[::way] for gain, both in _ENDS.items()}
+    used = {gain: _entries(lengths, roles, *ends[gain]) for gain in required_gains(settings)}
     flat = np.concatenate([at.ravel() for at in used.values()])
     picked = matrix._replace(
         values=matrix.values.flat[flat],
@@ -107,6 +109,6 @@ def arrange_matrix(
     labels = roles.pairs, roles.cus, numbered(*sizes.values())[2]
     # Once the user has said who sends, only a pair's one gain for both ways can mislead.
     compared = list(used) if axes is None else ["h_d"] * (settings.traffic == "two_way")
-    both_ways = (np.stack([used[g], _entries(lengths, roles, *_ENDS[g][::-1])]) for g in compared)
+    both_ways = (np.stack([used[g], _entries(lengths, roles, *ends[g][::-1])]) for g in compared)
     paths = [entries.reshape(2, -1) for entries in both_ways]
     return quantities, Arrangement(values, *labels, reading=reading), paths

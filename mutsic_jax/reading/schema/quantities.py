@@ -8,7 +8,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from mutsic_jax.problem.fields import LinkField, between
-from mutsic_jax.problem.link import LINK_FIELDS, Gains, unused_gains
+from mutsic_jax.problem.link import AT_MOST_MAX_SNR, LINK_FIELDS, Gains, unused_gains
 from mutsic_jax.problem.units import DBM_PER_HERTZ, DECIBELS, RATIO
 from mutsic_jax.reading.formats.contents import Arrays, Column, Table, warn
 from mutsic_jax.reading.schema.recogniser import CELL_LABELS, Recogniser, Vocabulary
@@ -24,6 +24,12 @@ QUANTITIES: dict[str, LinkField] = {
     "noise_density": LinkField("Instead of the noise power.", DBM_PER_HERTZ, "D or K"),
     "noise_figure": LinkField(
         "Added to the noise density.", DECIBELS, "D or K", checks=(between(0, 100, "dB"),)
+    ),
+    "cu_sinr_min": LinkField(
+        "SINR target of a CU, instead of its minimum rate.",
+        DECIBELS,
+        "K",
+        checks=(AT_MOST_MAX_SNR,),
     ),
     NODE_GAIN: LinkField("Instead of the six gains.", RATIO, "DK", senders=("pu_max",)),
 }

@@ -72,6 +72,12 @@ def _settings_used(settings: RadioSettings, found: Collection[str]) -> dict[str,
         names = [name for name in names if name != "noise_dbm"]
     elif "noise_dbm" in names and settings.noise_dbm is None:
         names += ["noise_density_dbm_hz", "noise_figure_db"]
+    if "cu_sinr_min" in found:
+        names = [name for name in names if name != "cu_rate_min_mbps"]
+    elif settings.cu_sinr_min_db is not None:
+        names = ["cu_sinr_min_db" if name == "cu_rate_min_mbps" else name for name in names]
+    if settings.objective != "sum_rate":
+        names = [name for name in names if name != "cu_weight"]
     values = {name: getattr(settings, name) for name in names}
     return {n: v for n, v in values.items() if v is not None and (v or n in _MAIN_SETTINGS)}
 
