@@ -1,8 +1,7 @@
 """Stage 3: finds the powers of the chosen links in float64, and rates them on the true gains."""
 
 import math
-from collections.abc import Callable
-from typing import Annotated, Any, NamedTuple
+from typing import Annotated, NamedTuple
 
 import jax
 import jax.numpy as jnp
@@ -20,11 +19,11 @@ from mutsic_jax.problem.choices import LinkRules
 from mutsic_jax.problem.link import Link
 from mutsic_jax.problem.objective import OBJECTIVES
 from mutsic_jax.problem.shapes import AnyArray
-from mutsic_jax.xla.fusion import Tree, computed_once, in_one_loop
+from mutsic_jax.xla.fusion import Tree, computed_once, fusible_divide, in_one_loop
 from mutsic_jax.xla.programs import cast, program
+from mutsic_jax.xla.vector_math import vectorised_log
 
 PerPair = Annotated[AnyArray, "D N"]
-Stored = tuple[Any, ...]
 
 
 class Links(NamedTuple):
@@ -57,9 +56,9 @@ class Outcome(NamedTuple):
     decodable: PerPair
     d2d_power_w: PerPair
     cu_power_w: PerPair
-    cu_change_mbps: PerPair
-    added_mbps: PerPair
-    rate_bps_hz: PerPair
+    cu_change_mbps: PerPair = None
+    added_mbps: PerPair = None
+    rate_bps_hz: PerPair = None
 
     @property
     def served(self) -> PerPair:
@@ -104,40 +103,42 @@ def planned(
     return (known, budget, plan) if true is None else (true, link_budget(true, rules), plan)
 
 
-def outcome_of(
-    link: Link,
-    allocation: Allocation[AnyArray],
-    decodes: PerPair,
-    rules: LinkRules,
-    stored: Callable[[Stored], Stored] = lambda fields: fields,
-) -> Outcome:
-    """The outcome of pairs whose allocation is zero if they are unserved.
-
-    The fields that need the solver go through `stored`, and the rest follow from those.
-    """
+def _of_solver(allocation: Allocation[AnyArray], decodes: PerPair, rules: LinkRules) -> Outcome:
+    """The first six fields of the outcome."""
     served, uses_sic = allocation.rate > 0, allocation.uses_sic
     airtime = 1.0 if rules.traffic == "one_way" else 0.5 + 0.5 * allocation.full_duplex
-    rate_mbps, *middle, cu_rate_bps = stored(
-        (
-            allocation.rate * 1e-6,
-            served & uses_sic,
-            served & ((allocation.p1 > 0) != (allocation.p2 > 0)),
-            served & uses_sic & decodes,
-            served * airtime * (allocation.p1 + allocation.p2),
-            served * (allocation.pu_slot1 + allocation.pu_slot2) / 2,
-            allocation.cu_rate,
-        )
+    return Outcome(
+        rate_mbps=allocation.rate * 1e-6,
+        uses_sic=served & uses_sic,
+        one_way=served & ((allocation.p1 > 0) != (allocation.p2 > 0)),
+        decodable=served & uses_sic & decodes,
+        d2d_power_w=served * airtime * (allocation.p1 + allocation.p2),
+        cu_power_w=served * (allocation.pu_slot1 + allocation.pu_slot2) / 2,
     )
-    cu_change_mbps = (rate_mbps > 0) * (cu_rate_bps - alone_rate_bps(link)) * 1e-6
-    added_mbps = OBJECTIVES[rules.objective].value(rate_mbps, cu_change_mbps, link.cu_weight)
-    rate_bps_hz = rate_mbps * (1e6 / link.bandwidth)
-    return Outcome._make((rate_mbps, *middle, cu_change_mbps, added_mbps, rate_bps_hz))
 
 
-def _packed(fields: Stored) -> Stored:
-    """Has the first six fields computed in one loop. Any later field gets a loop of its own."""
-    rate_mbps, flags, powers_w = in_one_loop(fields[0], fields[1:4], fields[4:6])
-    return rate_mbps, *flags, *powers_w, *computed_once(fields[6:])
+def _completed(own: Outcome, link: Link, cu_change_bps: PerPair, rules: LinkRules) -> Outcome:
+    """The outcome with its other fields, given what the pair changes of its CU's rate."""
+    cu_change_mbps = own.served * cu_change_bps * 1e-6
+    return own._replace(
+        cu_change_mbps=cu_change_mbps,
+        added_mbps=OBJECTIVES[rules.objective].value(own.rate_mbps, cu_change_mbps, link.cu_weight),
+        rate_bps_hz=own.rate_mbps * (1e6 / link.bandwidth),
+    )
+
+
+def outcome_of(
+    link: Link, allocation: Allocation[AnyArray], decodes: PerPair, rules: LinkRules
+) -> Outcome:
+    """The outcome of pairs whose allocation is zero if they are unserved."""
+    cu_change_bps = allocation.cu_rate - alone_rate_bps(link)
+    return _completed(_of_solver(allocation, decodes, rules), link, cu_change_bps, rules)
+
+
+def _packed(outcome: Outcome) -> Outcome:
+    """Has the first six fields computed in one loop."""
+    rate_mbps, flags, powers_w = in_one_loop(outcome.rate_mbps, outcome[1:4], outcome[4:6])
+    return Outcome._make((rate_mbps, *flags, *powers_w, *outcome[6:]))
 
 
 @program("scheme", "rules")
@@ -146,10 +147,16 @@ def outcome(chosen: tuple[Links, Array], scheme: Scheme, rules: LinkRules) -> Ou
     links, served = cast(computed_once(chosen[0]), jnp.float64), chosen[1]
     link, budget, plan = planned(links, scheme, rules, "bulk")
     plan = plan._replace(feasible=plan.feasible & served)
-    allocation = to_allocation(link, budget, plan)
-    bps_per_nat = link.bandwidth / math.log(2)
-    allocation = allocation._replace(cu_rate=sinrs_of(budget, plan).cu_nats * bps_per_nat)
+    allocation, bps_per_nat = to_allocation(link, budget, plan), link.bandwidth / math.log(2)
     if links.true is None:  # the plan has the rate already, for one logarithm in place of two
         rate = jnp.where(plan.feasible, plan.nats, 0.0) * bps_per_nat
         allocation = allocation._replace(rate=rate)
-    return outcome_of(link, allocation, headroom(budget, plan) >= LEAST_HEADROOM, rules, _packed)
+    own = _packed(_of_solver(allocation, headroom(budget, plan) >= LEAST_HEADROOM, rules))
+
+    # A second result of the solver would cost a second loop over it, so that is the last resort.
+    z = fusible_divide(own.cu_power_w, link.pu_max)
+    sinr = None if links.true else scheme.cu_sinr_from_power(budget, rules, own.uses_sic, z)
+    one, two = sinrs_of(budget, plan)[2:] if sinr is None else (sinr, sinr)
+    kept = fusible_divide((1 + one) * (1 + two), (1 + budget.cu_at_bs) ** 2)
+    change_nats = computed_once(vectorised_log(kept) / 2)
+    return _completed(own, link, change_nats * bps_per_nat, rules)

@@ -12,7 +12,7 @@ from jax import Array
 from mutsic_jax.errors import SettingError
 from mutsic_jax.power.budget import Budget, as_floats, link_budget
 from mutsic_jax.power.plan import Plan, Planner, SlotSolver, one_way_plan, to_allocation
-from mutsic_jax.power.trade_off.optimum import ANSWER_EFFORT, TABLE_EFFORT, TradeOff, best_trade_off
+from mutsic_jax.power.trade_off.optimum import TradeOff, best_trade_off
 from mutsic_jax.power.vectorise import link_shape
 from mutsic_jax.problem.allocation import Allocation
 from mutsic_jax.problem.choices import LinkRules
@@ -75,8 +75,8 @@ class Scheme:
         if OBJECTIVES[rules.objective].counts_cu:
             if self.trade_off is None or self.slot is None:
                 raise SettingError("objective", f"{self.name} cannot maximise {rules.objective}")
-            effort = TABLE_EFFORT if purpose == "table" else ANSWER_EFFORT
-            plan = best_trade_off(budget, rules, self.trade_off, self.slot, effort)
+            for_table = purpose == "table"
+            plan = best_trade_off(budget, rules, self.trade_off, self.slot, for_table=for_table)
         elif rules.traffic == "two_way":
             faster = {"bulk": self.bulk_plan, "table": self.table_plan or self.bulk_plan}
             plan = (faster.get(purpose) or self.plan)(budget, rules)
@@ -85,6 +85,23 @@ class Scheme:
         else:
             raise SettingError("traffic", f"{self.name} has no one-way form")
         return plan._replace(feasible=budget.feasible & plan.feasible)
+
+    def cu_sinr_from_power(
+        self, budget: Budget, rules: LinkRules, uses_sic: Array, z: Array
+    ) -> Array | None:
+        """The CU's SINR in the scheme's plan, if its mean power z says that. Otherwise None.
+
+        For the pair's sake the CU sends no more than it must. So without SIC it is at its target,
+        and under the paper's perfect SIC the BS hears nothing else.
+        """
+        kind = self.trade_off
+        if kind is None or OBJECTIVES[rules.objective].counts_cu or kind.sic == "decodable":
+            return None
+        if kind.sic == "none":
+            return budget.cu_target
+        if budget.residual is not None or (kind.half_duplex and rules.traffic == "two_way"):
+            return None
+        return jnp.where(uses_sic, budget.cu_at_bs * z, budget.cu_target)
 
     def solve(self, link: Link, rules: LinkRules) -> Allocation[Array]:
         """The allocation, in pure JAX. It broadcasts, and follows the link's floating type."""

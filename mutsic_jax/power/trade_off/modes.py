@@ -6,7 +6,7 @@ lowest pair of device powers, and that pair is also the best for the CU and for 
 """
 
 from collections.abc import Callable, Sequence
-from functools import reduce
+from functools import partial, reduce
 from itertools import product
 from typing import NamedTuple
 
@@ -27,7 +27,8 @@ from mutsic_jax.power.numerics import ratio, rounding, select
 from mutsic_jax.power.pmc import all_pass, pmc2_plane, pmc4_plane
 from mutsic_jax.problem.allocation import Choice, Mode
 from mutsic_jax.problem.choices import Cancellers, Sic
-from mutsic_jax.xla.fusion import fusible_divide
+from mutsic_jax.xla.fusion import computed_once, fusible_divide
+from mutsic_jax.xla.tracing import traced_once
 from mutsic_jax.xla.vector_math import largest, smallest
 
 INFEASIBLE = -1.0  # a score below every true one
@@ -110,20 +111,43 @@ class ModeLink(NamedTuple):
         x, y = (largest(*(line.per_y for line in lines)) for lines in lowest)
         return all_pass(plane.at(x, y) for plane in self.pmcs_on_z)
 
-    def best_for_cu(self) -> Setting:
-        """The setting of highest CU SINR: the lowest device powers, at the highest z they can."""
-        for_x, for_y = _lowest_powers(*self.needs())
-        z = smallest(1.0, *(ratio(1 - line.per_x, line.per_y) for line in for_x + for_y))
-        x, y = (
-            smallest(1.0, largest(*(line.at(1.0, z) for line in own))) for own in (for_x, for_y)
-        )
-        best = self.setting(x, y, z)
-        slack = 1 + rounding(z)
-        feasible = largest(*(line.per_x for line in for_x + for_y)) <= 1
-        feasible &= best.cu_sinr * slack >= self.budget.cu_target
-        if self.pmcs_on_z:
-            feasible &= (z > 0) & all_pass(ratio(plane.at(x, y), z) for plane in self.pmcs_on_z)
-        return best._replace(score=jnp.where(feasible, best.cu_sinr, INFEASIBLE))
+
+class Solver(NamedTuple):
+    """Solves a link in one mode. All its work is to find one number, which is then stored.
+
+    Attributes:
+        find: Gives that number, or `INFEASIBLE`.
+        setting: Gives the setting at that number.
+    """
+
+    find: Callable[[ModeLink], Array]
+    setting: Callable[[ModeLink, Array], Setting]
+
+
+@traced_once()
+def _lowest_setting(link: ModeLink, z: Array) -> Setting:
+    """The lowest device powers that a CU power allows, scored by the CU's SINR."""
+    lowest, is_feasible, z = _lowest_powers(*link.needs()), z >= 0, largest(z, 0.0)
+    x, y = (smallest(1.0, largest(*(line.at(1.0, z) for line in own))) for own in lowest)
+    setting = link.setting(x, y, z)
+    return setting._replace(score=jnp.where(is_feasible, setting.cu_sinr, INFEASIBLE))
+
+
+@traced_once()
+def _highest_z(link: ModeLink) -> Array:
+    """The highest CU power whose lowest device powers are within their limits."""
+    lines = [line for own in _lowest_powers(*link.needs()) for line in own]
+    z = smallest(1.0, *(ratio(1 - line.per_x, line.per_y) for line in lines))
+    (x, y, *_), cu_sinr, *_ = _lowest_setting(link, z)
+    feasible = largest(*(line.per_x for line in lines)) <= 1
+    feasible &= cu_sinr * (1 + rounding(z)) >= link.budget.cu_target
+    if link.pmcs_on_z:
+        feasible &= (z > 0) & all_pass(ratio(plane.at(x, y), z) for plane in link.pmcs_on_z)
+    return jnp.where(feasible, z, INFEASIBLE)
+
+
+# The CU's SINR grows with z even as the devices keep up, so the highest z is the best for it.
+BEST_FOR_CU = Solver(_highest_z, _lowest_setting)
 
 
 def _lowest_powers(on_x: Sequence[Need], on_y: Sequence[Need]) -> tuple[list[Plane], list[Plane]]:
@@ -174,16 +198,20 @@ class Modes(NamedTuple):
             return link._replace(cancels=False if self.d1_alone else Mode.NO_SIC.value)
         return _under_pmcs(link, choice.m2_first, self.d1_alone)
 
-    def best(self, budget: Budget, solve: Callable[[ModeLink], Setting]) -> Setting:
-        """The best of each mode's solution."""
+    def score(self, solver: Solver, budget: Budget, choice: Choice) -> Array:
+        """The score of one mode's solution."""
+        link = self.link(budget, choice)
+        return solver.setting(link, solver.find(link)).score
 
-        def in_mode(budget: Budget, choice: Choice) -> Setting:
-            return solve(self.link(budget, choice))
-
-        if self.sic != "decodable":
-            return best_setting(*(in_mode(budget, choice) for choice in self.choices))
-        choice, _ = best_row(budget, [(lambda *given: in_mode(*given).score, self.choices)])
-        return in_mode(budget, choice)
+    def best(self, solver: Solver, budget: Budget) -> Setting:
+        """The best of the modes' solutions."""
+        choices = self.choices
+        if self.sic == "decodable":  # too many to compile each
+            choices = (best_row(budget, [(partial(self.score, solver), choices)])[0],)
+        links = (self.link(budget, choice) for choice in choices)
+        return best_setting(
+            *(solver.setting(own, computed_once(solver.find(own))) for own in links)
+        )
 
 
 def _unit_z(margin: Array | float, gain: Array, interference: Plane) -> LowerBound:

@@ -6,7 +6,7 @@ at which the CU keeps the rate t, so the optimum is the highest R(t) + w t over 
 """
 
 from collections.abc import Iterable, Mapping
-from functools import partial, reduce
+from functools import reduce
 from typing import NamedTuple
 
 import jax
@@ -28,8 +28,8 @@ from mutsic_jax.power.plan import (
     sinrs_of,
 )
 from mutsic_jax.power.trade_off.modes import (
+    BEST_FOR_CU,
     INFEASIBLE,
-    ModeLink,
     Modes,
     Setting,
     best_setting,
@@ -40,10 +40,12 @@ from mutsic_jax.power.trade_off.two_powers import best_sum_rate
 from mutsic_jax.problem.allocation import Choice, Mode
 from mutsic_jax.problem.choices import LinkRules, Sic
 from mutsic_jax.problem.objective import OBJECTIVES, Objective
+from mutsic_jax.xla.fusion import computed_once
+from mutsic_jax.xla.tracing import traced_once
 from mutsic_jax.xla.vector_math import largest, smallest, vectorised_log1p
 
 # A table only ranks the links, and the few that are chosen are searched again.
-TABLE_EFFORT, ANSWER_EFFORT = Effort(26, 2, 20), Effort(80, 3, 36)
+_TABLE_EFFORT, _ANSWER_EFFORT = Effort(26, 2, 20), Effort(80, 3, 36)
 # Of links that cost their CUs the same, the matching takes those of the highest D2D rate.
 _TIE_BREAK = 1e-10
 
@@ -84,28 +86,31 @@ def _heard(power: Array) -> Array:
     return jnp.where(power < 4 / huge(power), 0.0, power)
 
 
-def _may_be_silent(sinr_min: Array | None) -> Array | bool:
-    return True if sinr_min is None else sinr_min == 0
+def _silence(budget: Budget, objective: Objective, modes: Modes) -> Setting:
+    """The CU alone at full power, which is feasible unless the pair has a minimum rate."""
+    zero = jnp.zeros((), budget.z_min.dtype)
+    value = objective.value(0.0, vectorised_log1p(budget.cu_at_bs), budget.cu_weight)
+    score = jnp.where(budget.is_met_by(zero, zero), value, INFEASIBLE)
+    nothing = (
+        Choice() if modes.sic == "decodable" else False if modes.d1_alone else Mode.NO_SIC.value
+    )
+    return Setting(Point(zero, zero, zero + 1, zero), budget.cu_at_bs, nothing, score)
 
 
 def _best_slot(budget: Budget, rules: LinkRules, modes: list[Modes], solver: SlotSolver) -> Setting:
     """The optimum while d1 alone sends."""
     objective, zero = OBJECTIVES[rules.objective], jnp.zeros((), budget.z_min.dtype)
     if not objective.d2d_weight:
-        best = best_setting(*(own.best(budget, ModeLink.best_for_cu) for own in modes))
+        best = best_setting(*(own.best(BEST_FOR_CU, budget) for own in modes))
         # Perfect SIC may cost the CU nothing over a range of powers. The pair then gets the best.
         point, cancels = solver(_cu_alone(budget), rules)
         free = (
             (_heard(point.x) > 0) & (point.objective > 0) & budget.is_met_by(0.0, point.objective)
         )
         return select(free, Setting(point, budget.cu_at_bs, cancels, budget.cu_at_bs), best)
-    weight = zero + objective.weight_of_cu(budget.cu_weight)
-    nothing = modes[0].link(budget, Choice()).cancels
-    alone = weight * vectorised_log1p(budget.cu_at_bs)
-    alone = jnp.where(_may_be_silent(budget.sinr_min_d2), alone, INFEASIBLE)
-    silence = Setting(Point(zero, zero, zero + 1, zero), budget.cu_at_bs, nothing, alone)
-    solve = partial(best_sum_rate, weight=weight)
-    return best_setting(silence, *(own.best(budget, solve) for own in modes))
+    solve = best_sum_rate(zero + objective.weight_of_cu(budget.cu_weight))
+    silence = _silence(budget, objective, modes[0])
+    return best_setting(silence, *(own.best(solve, budget) for own in modes))
 
 
 def _plan_of(plan: Plan, *settings: Setting) -> Plan:
@@ -139,88 +144,94 @@ def _for_cu(budget: Budget, rules: LinkRules, modes: Modes, solver: Planner) -> 
     free = solver(_cu_alone(budget), rules)
     free = free._replace(x=_heard(free.x), y=_heard(free.y))
     free = free._replace(cu_nats=vectorised_log1p(budget.cu_at_bs))
-    closed_form = _at_once(modes.best(budget, ModeLink.best_for_cu))
+    closed_form = _at_once(modes.best(BEST_FOR_CU, budget))
     return [closed_form, free.only_if(free.feasible & (free.x + free.y > 0))]
 
 
-def _one_sender(budget: Budget, rules: LinkRules, modes: Modes, solver: SlotSolver) -> list[Plan]:
-    """Full duplex under `sum_rate` with either device silent, or both, in closed form."""
+def _one_sender(budget: Budget, weight: Array, modes: Modes) -> list[Plan]:
+    """Full duplex with decodable SIC and either device silent, in closed form.
+
+    The search only comes near these, and would leave the other device a tiny power.
+    """
     choices = tuple(choice for choice in modes.choices if not (choice.d1 or choice.m2))
-    slot_modes = [modes._replace(choices=choices, d1_alone=True)]
 
     def of_d1(budget: Budget) -> Setting:
-        best = _best_slot(budget, rules, slot_modes, solver)
-        return best._replace(
-            cancels=best.cancels if modes.sic == "decodable" else Mode.NO_SIC.value,
-            score=jnp.where(_may_be_silent(budget.sinr_min_d1), best.score, INFEASIBLE),
-        )
+        best = Modes(modes.sic, choices, d1_alone=True).best(best_sum_rate(weight), budget)
+        met = budget.sinr_min_d1 is None or budget.sinr_min_d1 == 0
+        return best._replace(score=jnp.where(met, best.score, INFEASIBLE))
 
     first, second = of_d1(budget), of_d1(budget.swapped())
-    cancels = second.cancels.swapped() if isinstance(second.cancels, Choice) else second.cancels
-    return [
-        _at_once(first),
-        _at_once(second._replace(point=second.point.swapped(), cancels=cancels)),
-    ]
+    assert isinstance(second.cancels, Choice)
+    second = second._replace(point=second.point.swapped(), cancels=second.cancels.swapped())
+    return [_at_once(first), _at_once(second)]
 
 
-def _searched(
-    budget: Budget, rules: LinkRules, modes: Modes, solver: Planner, effort: Effort
-) -> Plan:
-    """Full duplex under `sum_rate`, by a search over the SINR that the CU must have."""
-    weight = OBJECTIVES[rules.objective].weight_of_cu(budget.cu_weight)
+@traced_once("rules", "modes", "solver", "effort")
+def _best_cu_target(
+    budget: Budget, weight: Array, rules: LinkRules, modes: Modes, solver: Planner, effort: Effort
+) -> tuple[Array, Array]:
+    """The SINR to demand for the CU that gives the highest weighted sum rate, and that rate."""
     shape = jnp.broadcast_shapes(*map(jnp.shape, jax.tree.leaves(budget)))
 
     def limit_of(choice: Choice) -> Array:
         """The CU's highest SINR in a mode, less enough that the solver's strict tests pass."""
-        limit = modes.link(budget, choice).best_for_cu().score
+        limit = modes.score(BEST_FOR_CU, budget, choice)
         return jnp.broadcast_to(limit * (1 - max(1e-10, 4 * rounding(limit))), shape)
 
     def score_at(sinr: Array) -> Array:
         plan = solver(budget.with_cu_target(sinr), rules)
         return jnp.where(plan.feasible, plan.nats + weight * vectorised_log1p(sinr), INFEASIBLE)
 
-    if modes.sic == "decodable":
-        limits = jax.lax.map(limit_of, as_columns(modes.choices))
+    if modes.sic == "decodable":  # too many to compile each
+        limits = list(jax.lax.map(limit_of, as_columns(modes.choices)))
     else:
-        limits = jnp.stack([limit_of(choice) for choice in modes.choices])
+        limits = [computed_once(limit_of(choice)) for choice in modes.choices]
     lowest = jnp.broadcast_to(budget.cu_target, shape)
-    highest = largest(lowest, *limits)
-    sinr, score = maximise(score_at, lowest, highest, effort, limits if len(limits) > 1 else None)
+    jumps = limits if len(limits) > 1 else []
+    return maximise(score_at, lowest, largest(lowest, *limits), effort, jumps)
+
+
+def _for_sum_rate(
+    budget: Budget, rules: LinkRules, modes: Modes, solver: Planner, for_table: bool
+) -> list[Plan]:
+    """Full duplex under `sum_rate`: the search's result, after the closed forms that it nears."""
+    objective, effort = OBJECTIVES[rules.objective], _TABLE_EFFORT if for_table else _ANSWER_EFFORT
+    weight = jnp.asarray(objective.weight_of_cu(budget.cu_weight), budget.z_min.dtype)
+    plans = [_at_once(_silence(budget, objective, modes))]
+    sinr, score = _best_cu_target(budget, weight, rules, modes, solver, effort)
+    if for_table:  # which needs no powers, so the solver is not compiled a third time
+        cu_nats = vectorised_log1p(sinr)
+        nats = largest(score - weight * cu_nats, 0.0)
+        return [*plans, plans[0]._replace(nats=nats, cu_nats=cu_nats).only_if(score >= 0)]
+    if modes.sic == "decodable":
+        plans += _one_sender(budget, weight, modes)
     plan = solver(budget.with_cu_target(sinr), rules)
-    if effort != TABLE_EFFORT:
-        return plan._replace(cu_nats=sinrs_of(budget, plan).cu_nats).only_if(
-            jnp.asarray(plan.feasible)
-        )
-    # A table needs no powers, so the solver is not compiled a third time.
-    cu_nats = vectorised_log1p(sinr)
-    return plan._replace(nats=largest(score - weight * cu_nats, 0.0), cu_nats=cu_nats).only_if(
-        score >= 0
-    )
+    plan = plan._replace(cu_nats=sinrs_of(budget, plan).cu_nats)
+    return [*plans, plan.only_if(jnp.asarray(plan.feasible))]
 
 
 def best_trade_off(
-    budget: Budget, rules: LinkRules, scheme: TradeOff, slot: SlotSolver, effort: Effort
+    budget: Budget, rules: LinkRules, scheme: TradeOff, slot: SlotSolver, *, for_table: bool
 ) -> Plan:
-    """The plan of highest value. `slot` is the scheme's solver of the D2D rate in one slot."""
+    """The plan of highest value. `slot` is the scheme's solver of the D2D rate in one slot.
+
+    A plan for a table has only its rates right, and its search is shorter.
+    """
     rules, objective = rules._replace(fallback="best"), OBJECTIVES[rules.objective]
     slot_modes = modes_of(scheme.sic, rules.cancellers, d1_alone=True)
     if rules.traffic == "one_way":
         best = _best_slot(budget, rules, slot_modes, slot)
         return _plan_of(all_the_time(Slot(best.point, best.cancels)), best)
     plans = []
-    for modes in (
-        modes_of(scheme.sic, rules.cancellers, d1_alone=False) if scheme.full_duplex else ()
-    ):
-        solver = scheme.full_duplex[modes.sic]
-        if not objective.d2d_weight:
-            plans += _for_cu(budget, rules, modes, solver)
+    for modes in modes_of(scheme.sic, rules.cancellers, d1_alone=False):
+        if (solver := scheme.full_duplex.get(modes.sic)) is None:
             continue
-        if modes.sic != "paper":  # whose PMCs need both devices to send
-            plans += _one_sender(budget, rules, modes, slot)
-        plans.append(_searched(budget, rules, modes, solver, effort))
+        if objective.d2d_weight:
+            plans += _for_sum_rate(budget, rules, modes, solver, for_table)
+        else:
+            plans += _for_cu(budget, rules, modes, solver)
     if scheme.half_duplex:
-        slots = [
-            _best_slot(own.in_slot(), rules, slot_modes, slot) for own in (budget, budget.swapped())
-        ]
+        budgets = budget.in_slot(), budget.swapped().in_slot()
+        slots = [_best_slot(own, rules, slot_modes, slot) for own in budgets]
         plans.append(_plan_of(in_turn(*(Slot(own.point, own.cancels) for own in slots)), *slots))
     return _best_plan(objective, budget, plans)

@@ -2,10 +2,12 @@
 
 The function may have kinks, jumps and several peaks. A first scan walks over a grid that is even in
 rate, log(1 + SINR), and keeps the best few peaks. A second narrows each by golden sections.
+
+Both compare a score one step late. Being carried, it is then computed in one loop and stored.
 """
 
-from collections.abc import Callable
-from typing import Annotated, NamedTuple
+from collections.abc import Callable, Sequence
+from typing import NamedTuple
 
 import jax
 import jax.numpy as jnp
@@ -13,6 +15,8 @@ from jax import Array
 
 from mutsic_jax.power.numerics import huge, select
 from mutsic_jax.xla.vector_math import largest, smallest, vectorised_log1p
+
+Score = Callable[[Array], Array]
 
 _GOLDEN_SHARE = (3 - 5**0.5) / 2
 
@@ -53,6 +57,10 @@ class _Peak(NamedTuple):
         )
 
 
+# The best peaks so far, the last three samples, and the next SINR.
+Walk = tuple[list[_Peak], list[_Sample], Array]
+
+
 def _ranked(peaks: list[_Peak], before: _Sample, middle: _Sample, after: _Sample) -> list[_Peak]:
     """The best peaks, in order, with the middle one of three neighbours if that is one of them."""
     is_peak = (middle.score > before.score) & (middle.score >= after.score)
@@ -66,53 +74,53 @@ def _ranked(peaks: list[_Peak], before: _Sample, middle: _Sample, after: _Sample
     return ranked
 
 
+def _on_grid(
+    score_at: Score, lowest: Array, highest: Array, jumps: Sequence[Array], effort: Effort
+) -> list[_Peak]:
+    """The best peaks among the grid's points."""
+    top = vectorised_log1p(highest)
+
+    def next_after(sinr: Array, points_left: Array) -> Array:
+        """The points that the jumps ahead do not need are spread evenly over the rest."""
+        ahead = [jnp.where(jump > sinr, jump, highest) for jump in jumps]
+        spare = points_left - sum(jnp.where(jump < highest, 1.0, 0.0) for jump in ahead)
+        nats = (top - vectorised_log1p(sinr)) / largest(spare, 1.0)
+        even = smallest(highest, *ahead, (1 + sinr) * jnp.exp(nats) - 1)
+        return jnp.where(points_left > 1, largest(even, sinr), highest)
+
+    def walk(carry: Walk, points_left: Array) -> tuple[Walk, None]:
+        peaks, window, sinr = carry
+        latest = _Sample(sinr, score_at(sinr))
+        return (_ranked(peaks, *window), [*window[1:], latest], next_after(sinr, points_left)), None
+
+    nothing = _Sample(lowest, jnp.full_like(lowest, -huge(lowest)))
+    start = [_Peak(lowest, nothing, lowest)] * effort.peaks, [nothing] * 3, lowest
+    countdown = jnp.arange(effort.points, dtype=lowest.dtype)[::-1]
+    (peaks, window, _), _ = jax.lax.scan(walk, start, countdown)
+    return _ranked(_ranked(peaks, *window), *window[1:], nothing._replace(sinr=highest))
+
+
 def maximise(
-    score_at: Callable[[Array], Array],
-    lowest: Array,
-    highest: Array,
-    effort: Effort,
-    jumps: Annotated[Array, "jumps *links"] | None = None,
+    score_at: Score, lowest: Array, highest: Array, effort: Effort, jumps: Sequence[Array] = ()
 ) -> tuple[Array, Array]:
     """The SINR of highest score between two others, and that score.
 
     Args:
-        score_at: Gives a finite score. It is traced twice.
+        score_at: Gives a finite score. It is compiled twice.
         lowest, highest: Of the shape that the scores have. Both are on the grid.
         effort: It makes `points + peaks * steps` calls.
         jumps: SINRs just past which the score may fall at once. Those in range are on the grid too.
     """
-    top = vectorised_log1p(highest)
-
-    def next_on_grid(sinr: Array, points_left: Array) -> Array:
-        ahead, stop = jnp.zeros((), sinr.dtype), highest
-        if jumps is not None:
-            is_ahead = (jumps > sinr) & (jumps < highest)
-            ahead, stop = is_ahead.sum(0, sinr.dtype), jnp.where(is_ahead, jumps, highest).min(0)
-        nats = (top - vectorised_log1p(sinr)) / largest(points_left - ahead, 1.0)
-        even = smallest(stop, sinr + (1 + sinr) * jnp.expm1(nats))
-        return jnp.where(points_left > 1, even, highest)
-
-    # A score is compared one step late. Being carried, it is then computed in one loop and stored.
-    def walk(carry: tuple[list[_Peak], list[_Sample]], points_left: Array):  # type: ignore[no-untyped-def]
-        peaks, window = carry
-        sinr = jnp.where(
-            points_left == effort.points, lowest, next_on_grid(window[2].sinr, points_left)
-        )
-        return (_ranked(peaks, *window), [*window[1:], _Sample(sinr, score_at(sinr))]), None
 
     def narrow(carry: tuple[_Peak, _Sample], _: None) -> tuple[tuple[_Peak, _Sample], None]:
         peak = carry[0].narrowed(carry[1])
-        return (peak, _Sample(peak.probe(), jax.vmap(score_at)(peak.probe()))), None
+        return (peak, _Sample(peak.probe(), score_at(peak.probe()))), None
 
-    nothing = _Sample(lowest, jnp.full_like(lowest, -huge(lowest)))
-    start = [_Peak(lowest, nothing, lowest)] * effort.peaks, [nothing] * 3
-    countdown = jnp.arange(effort.points, 0, -1, dtype=lowest.dtype)
-    (peaks, window), _ = jax.lax.scan(walk, start, countdown)
-    peaks = _ranked(_ranked(peaks, *window), *window[1:], nothing._replace(sinr=highest))
+    def climb(best: _Sample, peak: _Peak) -> tuple[_Sample, None]:
+        (peak, last), _ = jax.lax.scan(narrow, (peak, peak.best), length=effort.steps)
+        top = peak.narrowed(last).best
+        return select(top.score > best.score, top, best), None
 
+    peaks = _on_grid(score_at, lowest, highest, jumps, effort)
     stacked = jax.tree.map(lambda *fields: jnp.stack(fields), *peaks)
-    (stacked, last), _ = jax.lax.scan(narrow, (stacked, stacked.best), length=effort.steps)
-    best, *others = map(_Sample, *stacked.narrowed(last).best)
-    for other in others:
-        best = select(other.score > best.score, other, best)
-    return best
+    return jax.lax.scan(climb, peaks[0].best, stacked)[0]

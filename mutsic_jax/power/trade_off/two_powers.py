@@ -5,6 +5,7 @@ geometry of `geometry.py`, with the CU in the place of d2: a point is its slope 
 SINR is r / (a + b r), and the pair's is 1 / (c + d r).
 """
 
+from functools import partial
 from itertools import combinations
 
 import jax.numpy as jnp
@@ -12,7 +13,7 @@ from jax import Array
 
 from mutsic_jax.power.geometry import Plane, Sinrs, crossing, slopes_for_minimum_rates
 from mutsic_jax.power.numerics import huge, ratio, rounding, select
-from mutsic_jax.power.trade_off.modes import INFEASIBLE, ModeLink, Setting
+from mutsic_jax.power.trade_off.modes import INFEASIBLE, ModeLink, Setting, Solver
 from mutsic_jax.xla.fusion import fusible_divide, fusible_sqrt
 from mutsic_jax.xla.tracing import traced_once
 from mutsic_jax.xla.vector_math import largest, smallest, vectorised_log1p
@@ -42,8 +43,18 @@ def peak_slope(sinrs: Sinrs, weight: Array) -> Array:
     return ratio(a * t, root_q)
 
 
-def best_sum_rate(link: ModeLink, weight: Array) -> Setting:
-    """The setting of a mode that maximises the pair's rate plus `weight` times the CU's."""
+@traced_once()
+def _setting_at(weight: Array, link: ModeLink, slope: Array) -> Setting:
+    """The setting at a slope, scored by the pair's rate plus `weight` times the CU's."""
+    x, z = fusible_divide(1.0, largest(slope, 1.0)), largest(smallest(slope, 1.0), 0.0)
+    setting = link.setting(x, jnp.zeros((), x.dtype), z)
+    score = vectorised_log1p(setting.point.objective) + weight * vectorised_log1p(setting.cu_sinr)
+    return setting._replace(score=jnp.where(slope < 0, INFEASIBLE, score))
+
+
+@traced_once()
+def _best_slope(weight: Array, link: ModeLink) -> Array:
+    """The slope of highest score in a mode, or `INFEASIBLE`."""
     budget, zero = link.budget, jnp.zeros_like(weight)
     # Where d1 is at its limit, one receiver sets the CU's rate; where the CU is, one sets d1's.
     cu_at_x1 = Plane(largest(*(bound.at(1.0, 0.0) for bound in link.cu)), zero)
@@ -61,14 +72,8 @@ def best_sum_rate(link: ModeLink, weight: Array) -> Setting:
     feasible = (lowest <= highest * (1 + rounding(weight))) & (lowest < huge(weight) / 2)
     feasible &= (highest > 0) & link.pmcs_can_hold()
 
-    def setting_at(slope: Array) -> Setting:
-        slope = smallest(largest(slope, lowest), highest)
-        x = fusible_divide(1.0, largest(slope, 1.0))
-        return link.setting(x, zero, smallest(slope, 1.0))
-
     def score_at(slope: Array) -> Array:
-        point, cu_sinr, *_ = setting_at(slope)
-        return vectorised_log1p(point.objective) + weight * vectorised_log1p(cu_sinr)
+        return _setting_at(weight, link, smallest(largest(slope, lowest), highest)).score
 
     slopes = [
         lowest,
@@ -83,4 +88,9 @@ def best_sum_rate(link: ModeLink, weight: Array) -> Setting:
     for slope in slopes:
         own = score_at(slope)
         best, score = select(own > score, (slope, own), (best, score))
-    return setting_at(best)._replace(score=jnp.where(feasible, score, INFEASIBLE))
+    return jnp.where(feasible, smallest(largest(best, lowest), highest), INFEASIBLE)
+
+
+def best_sum_rate(weight: Array) -> Solver:
+    """The solver that maximises the pair's rate plus `weight` times the CU's."""
+    return Solver(partial(_best_slope, weight), partial(_setting_at, weight))
