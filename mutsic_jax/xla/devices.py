@@ -11,6 +11,8 @@ from typing import Any, NamedTuple, TypeAlias, TypeVar
 import jax
 
 from mutsic_jax.errors import DeviceMemoryError, SettingError
+from mutsic_jax.xla.switches import default_switches
+from mutsic_jax.xla.users_code import is_out_of_memory
 
 Device: TypeAlias = Any  # JAX's own class has no usable annotation
 # A kind of device such as "gpu", one of them such as "gpu:1", or None for JAX's default.
@@ -92,13 +94,13 @@ def local_hardware(choice: DeviceChoice = None) -> Hardware:
 
 @contextmanager
 def computing_on(device: Device | None = None) -> Iterator[None]:
-    """Runs programs on a device, by default the current one, with 64-bit types enabled."""
+    """Runs programs on a device, by default the current one, in 64 bits and default switches."""
     device = device or current_device()
     try:
-        with jax.enable_x64(True), jax.default_device(device):
+        with default_switches(), jax.enable_x64(True), jax.default_device(device):
             yield
     except jax.errors.JaxRuntimeError as error:
-        if not re.search("RESOURCE_EXHAUSTED|Out of memory", str(error)):
+        if not is_out_of_memory(error):
             raise
         raise DeviceMemoryError(
             f"the {device_label(device)} ran out of memory; free it of other programs, choose "
