@@ -6,6 +6,8 @@ lists them. They load on first use, so that the command line starts without JAX.
 
 import lazy_loader
 
+from mutsic_jax.xla import forks as _forks  # noqa: F401, since it must see every fork
+
 __version__ = "0.1.0"
 
 __getattr__, _, _names = lazy_loader.attach_stub(__name__, __file__)

@@ -25,6 +25,7 @@ from mutsic_jax.problem.choices import (
 from mutsic_jax.problem.link import Link, with_all_gains
 from mutsic_jax.problem.policy import optimum_name
 from mutsic_jax.problem.shapes import ArrayT, PerLink
+from mutsic_jax.xla.switches import default_switches
 from mutsic_jax.xla.vector_math import largest
 
 # An optimum lies on its constraints. This admits it after float32, or six digits in a file.
@@ -161,6 +162,7 @@ def _evaluate(
     return jax.tree.map(lambda field: jnp.broadcast_to(field, link_shape((link, powers))), result)
 
 
+@default_switches()
 def evaluate(
     link: Link,
     p1: PerLink,

@@ -16,6 +16,7 @@ from mutsic_jax.power.vectorise import link_shape
 from mutsic_jax.problem.allocation import Allocation
 from mutsic_jax.problem.choices import LinkRules
 from mutsic_jax.problem.link import Link, with_all_gains
+from mutsic_jax.xla.switches import default_switches
 
 Planner = Callable[[Budget, LinkRules], Plan]
 Discontinuities = Callable[[Budget, LinkRules], list[Array]]
@@ -78,6 +79,7 @@ class Scheme:
             raise SettingError("traffic", f"{self.name} has no one-way form")
         return plan._replace(feasible=budget.feasible & plan.feasible)
 
+    @default_switches()
     def solve(self, link: Link, rules: LinkRules) -> Allocation[Array]:
         """The allocation, in pure JAX. It broadcasts, and follows the link's floating type."""
         rules = rules.checked().without(self.ignores)

@@ -4,6 +4,7 @@ from enum import IntEnum
 from typing import Annotated, Any, Generic, NamedTuple
 
 from mutsic_jax.problem.shapes import ArrayT, Broadcast
+from mutsic_jax.xla.switches import default_switches_if_jax
 
 
 class Choice(NamedTuple, Generic[ArrayT]):
@@ -26,6 +27,7 @@ class Choice(NamedTuple, Generic[ArrayT]):
         return Choice(self.d2, self.d1, self.m2, self.m1, self.m1 & (self.m2_first ^ True))
 
     @property
+    @default_switches_if_jax
     def mode(self: "Choice[Any]") -> ArrayT:
         """The `Mode` value of this choice under decodable SIC."""
         code = 1 * self.d1 + 2 * self.d2 + 4 * self.m1 + 8 * self.m2 + 4 * (self.m1 & self.m2_first)
@@ -131,16 +133,19 @@ class Allocation(NamedTuple, Generic[ArrayT]):
     full_duplex: Annotated[ArrayT, "*links"]
 
     @property
+    @default_switches_if_jax
     def uses_sic(self: "Allocation[Any]") -> ArrayT:
         """Whether interference is cancelled, in at least one slot."""
         return self.mode > Mode.NO_SIC.value
 
     @property
+    @default_switches_if_jax
     def cancels(self) -> Choice[ArrayT]:
         """Which receivers cancel which messages on each link."""
         return choice_of(self.mode)
 
     @property
+    @default_switches_if_jax
     def one_way(self: "Allocation[Any]") -> ArrayT:
         """Whether exactly one of the pair's two directions carries data."""
         return (self.rate_d1 > 0) != (self.rate_d2 > 0)
