@@ -5,6 +5,7 @@ compiles nothing.
 """
 
 from collections.abc import Iterable
+from functools import partial
 from itertools import product
 from typing import Annotated, NamedTuple
 
@@ -25,6 +26,7 @@ from mutsic_jax.settings.scenario import Scenario
 from mutsic_jax.xla.devices import computing_on
 from mutsic_jax.xla.options import Options
 from mutsic_jax.xla.programs import cast, on_device, program
+from mutsic_jax.xla.users_code import blaming
 
 _FLOAT32_RANGE_DB = 165  # of a power limit over the noise, leaving room for gains above 1
 
@@ -94,9 +96,12 @@ def chunk_gains(
     kind, numbers = channel_model(scenario)
     numbers = on_device(numbers)
     if tile is None or sampler is not None:
-        gains = _gains(counter_words(seed, start), None, numbers, shape, kind, sampler, dtype)
-        if sampler is not None:
-            check_sampled(gains)
+        draw = partial(_gains, counter_words(seed, start), None, numbers, shape, kind)
+        if sampler is None:
+            return draw(None, dtype)
+        with blaming("the sampler"):  # whose callbacks run here
+            gains = jax.block_until_ready(draw(sampler, dtype))
+        check_sampled(gains)
         return gains
     whole = Gains._make(np.zeros(gain.shape, dtype) for gain in gains_like(shape, dtype))
     for pair, cu, first in product(*map(range, (0, 0, 0), shape, tile.shape)):

@@ -1,9 +1,10 @@
 """A user's own channel, in place of the built-in models."""
 
+import warnings
 from collections.abc import Callable, Iterable
+from dataclasses import dataclass, field
 from functools import partial
-from typing import NamedTuple
-from uuid import uuid4
+from typing import Any, NamedTuple
 
 import jax
 import jax.numpy as jnp
@@ -12,13 +13,16 @@ from jax import Array
 from jax.typing import DTypeLike
 
 from mutsic_jax.channel.model import ChannelNumbers, channel_model
-from mutsic_jax.channel.random import Stream, counter_words, open_stream
-from mutsic_jax.errors import InputError, SettingError
+from mutsic_jax.channel.random import Stream
+from mutsic_jax.errors import InputError, InputWarning, SettingError
 from mutsic_jax.problem.link import Gains
 from mutsic_jax.settings.channel import LayoutSettings, PropagationSettings
 from mutsic_jax.settings.scenario import Scenario
 from mutsic_jax.settings.study import Study
-from mutsic_jax.xla.fingerprint import Fingerprinted, fingerprint_of
+from mutsic_jax.xla.devices import computing_on
+from mutsic_jax.xla.fingerprint import Call, Fingerprint, Fingerprinted, fingerprint_of
+from mutsic_jax.xla.host_random import Traces, repeated_traces
+from mutsic_jax.xla.users_code import blaming, type_of
 
 
 class SamplerSettings(NamedTuple):
@@ -33,6 +37,24 @@ class SamplerSettings(NamedTuple):
 
 Sampler = Callable[[Array, SamplerSettings], Gains]
 
+_USE_THE_KEY = "draw with jax.random, from the key that it is given"
+_DRAWING_PRIMITIVES = {"random_bits", "random_gamma", "threefry2x32", "call_exported"}
+
+
+@dataclass(frozen=True)
+class PreparedSampler(Fingerprinted):
+    """A sampler that has been checked, with the hashes of what it computed then."""
+
+    trace: Fingerprint = field(compare=False)
+
+    def __str__(self) -> str:
+        return "the sampler"
+
+    def computes_the_same(self, study: Study) -> bool:
+        """Whether a fresh trace, perhaps in another process, is what it was."""
+        now = fingerprint_of(_calls(self.function, study.points()))
+        return (now.digest, now.hidden) == (self.trace.digest, self.trace.hidden)
+
 
 def _refuse_unused_settings(scenario: Scenario, swept: Iterable[str]) -> None:
     """Refuses settings of the built-in channel, which under a sampler would silently do nothing."""
@@ -40,6 +62,45 @@ def _refuse_unused_settings(scenario: Scenario, swept: Iterable[str]) -> None:
     for name in (*scenario.model_dump(exclude_defaults=True), *swept):
         if name in built_in and name not in SamplerSettings._fields:
             raise SettingError(name, "belongs to the built-in channel, which the sampler replaces")
+
+
+def _described(key: Array, settings: SamplerSettings) -> str:
+    pairs, cus, *numbers = settings
+    traced = zip(settings._fields[2:], map(type_of, numbers), strict=True)
+    fields = ", ".join(f"{name}={kind}" for name, kind in traced)
+    return f"a JAX key, {type_of(key)}, and SamplerSettings({pairs=}, {cus=}, {fields})"
+
+
+def _one_realization(sampler: Sampler, key: Array, settings: SamplerSettings) -> Gains:
+    """The sampler's gains, checked for their type and shapes."""
+    with blaming("the sampler", partial(_described, key, settings), f", and {_USE_THE_KEY}"):
+        gains = sampler(key, settings)
+    if not isinstance(gains, Gains):
+        raise InputError(f"the sampler must return Gains, not {type(gains).__name__}")
+    pairs, cus = settings[:2]
+    expected = Gains((pairs,), (pairs,), (pairs,), (pairs, cus), (pairs, cus), (cus,))
+
+    def checked(name: str, gain: Any, shape: tuple[int, ...]) -> Array:
+        with blaming(f"reading the sampler's {name} as an array"):
+            array = jnp.asarray(gain)
+        if array.shape != shape:
+            raise InputError(f"the sampler's {name} has shape {array.shape}, not {shape}")
+        if jnp.iscomplexobj(array):
+            raise InputError(f"the sampler's {name} is complex; return the power gain abs(h)**2")
+        return array
+
+    return Gains._make(map(checked, Gains._fields, gains, expected))
+
+
+def _settings(pairs: int, cus: int, numbers: ChannelNumbers) -> SamplerSettings:
+    return SamplerSettings(
+        pairs, cus, numbers.cell_radius_m, numbers.d_max_m, numbers.terminal.nlos_shadowing_db
+    )
+
+
+def told_to_sampler(scenario: Scenario) -> SamplerSettings:
+    """All of a scenario that can change a sampler's draws, as plain numbers."""
+    return _settings(scenario.pairs, scenario.cus, channel_model(scenario)[1])
 
 
 def sample_gains(
@@ -51,23 +112,11 @@ def sample_gains(
     dtype: DTypeLike,
 ) -> Gains:
     """Runs the user's sampler once for each realization, with a key of its own."""
-    settings = SamplerSettings(
-        pairs, cus, numbers.cell_radius_m, numbers.d_max_m, numbers.terminal.nlos_shadowing_db
-    )
+    settings = _settings(pairs, cus, numbers)
     root = jax.random.wrap_key_data(jnp.stack(stream.key[::-1]), impl="threefry2x32")
-    expected = Gains((pairs,), (pairs,), (pairs,), (pairs, cus), (pairs, cus), (cus,))
 
     def one(realization: Array) -> Gains:
-        gains = sampler(jax.random.fold_in(root, realization), settings)
-        if not isinstance(gains, Gains):
-            raise InputError(f"the sampler must return Gains, not {type(gains).__name__}")
-        for name, gain, shape in zip(Gains._fields, gains, expected, strict=True):
-            if jnp.shape(gain) != shape:
-                raise InputError(f"the sampler's {name} has shape {jnp.shape(gain)}, not {shape}")
-            if jnp.iscomplexobj(gain):
-                raise InputError(
-                    f"the sampler's {name} is complex; return the power gain abs(h)**2"
-                )
+        gains = _one_realization(sampler, jax.random.fold_in(root, realization), settings)
         *per_pair, h_b_u = (jnp.asarray(gain, dtype) for gain in gains)
         return Gains._make([*(gain.reshape(pairs, -1) for gain in per_pair), h_b_u[None]])
 
@@ -83,21 +132,70 @@ def _with_return_gains(sampler: Sampler, key: Array, settings: SamplerSettings) 
     return gains._replace(**{name: v for name, v in zeros.items() if getattr(gains, name) is None})
 
 
-def prepared_sampler(sampler: Sampler | None, study: Study) -> Sampler | None:
+def _from_words(sampler: Sampler, size: tuple[int, int], inputs: tuple[Any, ...]) -> Gains:
+    """One realization, from a key's two words and the settings that are traced."""
+    key = jax.random.wrap_key_data(inputs[0], impl="threefry2x32")
+    return _one_realization(sampler, key, SamplerSettings(*size, *inputs[1:]))
+
+
+def _calls(sampler: Sampler, points: Iterable[Scenario]) -> list[Call]:
+    scalar = jax.ShapeDtypeStruct((), np.float64)
+    inputs = jax.ShapeDtypeStruct((2,), np.uint32), scalar, scalar, scalar
+    sizes = dict.fromkeys((point.pairs, point.cus) for point in points)
+    return [(partial(_from_words, sampler, size), inputs) for size in sizes]
+
+
+def _check_randomness(traces: Traces) -> None:
+    frozen = (
+        "the sampler draws from NumPy or random, or otherwise changes from call to call. JAX calls "
+        f"it only once, so every realization would get the same draw; {_USE_THE_KEY}"
+    )
+    if traces.vary:
+        raise InputError(frozen)
+    if traces.seeds_a_generator and not traces.fingerprint.calls_python:
+        if _DRAWING_PRIMITIVES.isdisjoint(traces.fingerprint.primitives):
+            raise InputError(frozen)
+        warnings.warn(
+            "the sampler seeds a generator of NumPy or random, whose draws are the same in every "
+            f"realization; {_USE_THE_KEY}, or make a fixed draw outside the sampler",
+            InputWarning,
+            stacklevel=4,
+        )
+
+
+def _refuse_random_callbacks(draw: Callable[[Any], Gains], scenario: Scenario) -> None:
+    """No trace sees into a callback, so it is run on each of a few keys twice."""
+    numbers = tuple(map(np.float64, told_to_sampler(scenario)[2:]))
+    with computing_on(), blaming("the sampler's callback"):
+        compiled = jax.jit(draw)
+        for words in np.arange(32, dtype=np.uint32).reshape(-1, 2):
+            first, second = (jax.device_get(compiled((words, *numbers))) for _ in range(2))
+            if not all(map(partial(np.array_equal, equal_nan=True), first, second)):
+                break
+        else:
+            return
+    raise InputError(
+        "the sampler's callback gives other gains for the same key, so no seed could repeat them; "
+        f"seed its generator from jax.random.key_data(key), or {_USE_THE_KEY}"
+    )
+
+
+def prepared_sampler(sampler: Sampler | None, study: Study) -> PreparedSampler | None:
     """The sampler, checked, and known to every cache by what it computes at this moment."""
     if sampler is None:
         return None
+    if not callable(sampler):
+        raise SettingError("sampler", f"must be a function, not {type(sampler).__name__}")
     _refuse_unused_settings(study.scenario, study.sweep)
-    if all(point.traffic == "one_way" for point in study.points()):
+    points = study.points()
+    if all(point.traffic == "one_way" for point in points):
         sampler = partial(_with_return_gains, sampler)
-
-    def one_cell(size: tuple[int, int], inputs: tuple[Array, ChannelNumbers]) -> Gains:
-        return sample_gains(sampler, open_stream(inputs[0], 1), *size, inputs[1], jnp.float64)
-
-    inputs = counter_words(0, 0), jax.tree.map(np.float64, channel_model(study.scenario)[1])
-    sizes = sorted({(point.pairs, point.cus) for point in study.points()})
-    digest, calls_python = fingerprint_of((partial(one_cell, size), inputs) for size in sizes)
-    return Fingerprinted(sampler, f"{digest} {uuid4()}" if calls_python else digest)
+    calls = _calls(sampler, points)
+    traces = repeated_traces(calls, into_jit=True)
+    _check_randomness(traces)
+    if traces.fingerprint.calls_python:
+        _refuse_random_callbacks(calls[0][0], points[0])
+    return PreparedSampler(sampler, traces.fingerprint.cache_key(), traces.fingerprint)
 
 
 def check_sampled(gains: Gains) -> None:

@@ -77,7 +77,9 @@ class Checkpoint:
         self.folder = result_path.with_name(result_path.name + ".partial")
         self._state = self.folder / "state.npz"
         self._study, self._identity = study, identity
-        self._marks: dict[str, Any] = {"study": study.model_dump_json(), **identity._asdict()}
+        self._marks: dict[str, Any] = {"study": study.model_dump_json(), **identity.attributes}
+        # Too long to repeat in every task's file.
+        self._later_sketches = self._marks.pop("sampler_later_sketches", "")
         self._saved_at = -np.inf
         # Saved with the state, so that a run begun with --overwrite resumes without it.
         self.may_overwrite = False
@@ -126,6 +128,7 @@ class Checkpoint:
                     f"has work on {done:,} realizations already", "ask for at least as many"
                 )
             warn_if_begun_elsewhere(self.folder, str(state["versions"]))
+            self._identity.warn_if_unproven(self.folder, state)
             asked_before = json.loads(str(state["study"]))["realizations"]
             # The earlier --overwrite did not allow a shorter run to replace the result.
             is_no_shorter = self._study.realizations >= asked_before
@@ -186,6 +189,7 @@ class Checkpoint:
                 file,
                 format_version=FORMAT_VERSION,
                 **self._marks,
+                sampler_later_sketches=self._later_sketches,
                 versions=_VERSIONS,
                 may_overwrite=self.may_overwrite,
                 chunk_size=accumulator.chunk_size,

@@ -131,7 +131,7 @@ def to_dataset(
         "precision": study.precision,
         "scenario": study.scenario.model_dump_json(),
         "study": study.model_dump_json(),
-        **identity._asdict(),
+        **identity.attributes,
     }
     add_checksums(dataset)
     return dataset

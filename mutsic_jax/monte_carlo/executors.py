@@ -15,7 +15,7 @@ from mutsic_jax.errors import InputError, SettingError, require_count
 from mutsic_jax.monte_carlo.chunk import run_task
 from mutsic_jax.monte_carlo.job import Job
 from mutsic_jax.monte_carlo.task import Summary, Task
-from mutsic_jax.monte_carlo.worker import release, run_packed
+from mutsic_jax.monte_carlo.worker import packed_job, release, run_packed
 from mutsic_jax.xla.devices import (
     DeviceChoice,
     Hardware,
@@ -146,9 +146,7 @@ class Cluster:
 
     def finish(self, job: Job, tasks: Iterable[Task]) -> Finished:
         """Runs the tasks."""
-        import cloudpickle
-
-        client, packed = self._client, cloudpickle.dumps((job.study, job.sampler, job.policies_id))
+        client, packed = self._client, packed_job(job)
 
         def submit(task: Task) -> Any:
             request = _request(run_packed, packed, task, self._device)

@@ -2,15 +2,22 @@
 
 import hashlib
 import json
-from collections.abc import Mapping
+import warnings
+from collections.abc import Iterator, Mapping
+from pathlib import Path
 from typing import Any, NamedTuple
 
+import jax
 import numpy as np
 
 from mutsic_jax.channel.draws import Shape, chunk_gains
+from mutsic_jax.channel.sampler import PreparedSampler, told_to_sampler
+from mutsic_jax.errors import InputWarning
 from mutsic_jax.monte_carlo.job import Job
 from mutsic_jax.problem.link import Gains
+from mutsic_jax.xla.cache import host_signature
 from mutsic_jax.xla.devices import computing_on
+from mutsic_jax.xla.fingerprint import Fingerprint
 
 _IDENTIFYING_REALIZATIONS = 64
 # In the logarithm of a gain. Processors round a float32 sampler's draws apart by about 1e-6.
@@ -19,28 +26,90 @@ _MIN_GAIN = 1e-35  # processors differ in whether they keep what is near underfl
 _GOLDEN_ANGLE = np.pi * (3 - 5**0.5)
 
 
+class _Trace(NamedTuple):
+    """A sampler's trace, which shows a change too rare for its first draws to show.
+
+    Attributes:
+        outline: A hash of its operations' names, and of the software and processor that traced it.
+        digest: A hash of all of it, with its numbers.
+    """
+
+    jax_version: str = ""
+    outline: str = ""
+    digest: str = ""
+
+    @classmethod
+    def of(cls, trace: Fingerprint) -> "_Trace":
+        outline = repr((trace.primitives, host_signature())).encode()
+        digest = trace.digest + trace.hidden
+        return cls(jax.__version__, hashlib.sha256(outline).hexdigest()[:16], digest)
+
+
 class Identity(NamedTuple):
     """The user's functions behind a result, as its file and its checkpoint name them.
 
     Attributes:
-        sampler: With a hash of its first draws.
+        sampler: With a hash of its first draws, at the study's first point.
         sampler_sketch: A few numbers that follow from those draws, as JSON. Unlike the hash, they
             hardly move when another processor rounds differently.
+        sampler_later_sketches: The same at each further point that can change the draws.
+        sampler_trace: The words of a `_Trace`.
+        earlier_policies: What an older file holds as `policies`. Not stored.
     """
 
     sampler: str = ""
     policies: str = ""
     sampler_sketch: str = ""
+    sampler_later_sketches: str = ""
+    sampler_trace: str = ""
+    earlier_policies: tuple[str, ...] = ()
+
+    @property
+    def attributes(self) -> dict[str, str]:
+        """What a file stores. Every file has the first three fields."""
+        stored = zip(self._fields, self[:-1], strict=False)
+        return {name: value for name, value in stored if value or name in self._fields[:3]}
+
+    @classmethod
+    def _of(cls, stored: Mapping[Any, Any]) -> "Identity":
+        return cls(**{name: str(stored.get(name, "")) for name in cls._fields[:-1]})  # type: ignore[arg-type]
 
     def made(self, stored: Mapping[Any, Any]) -> bool:
         """Whether these functions are those of a file's attributes or arrays."""
-        theirs = Identity(*(str(stored.get(name, "")) for name in self._fields))
-        if self.policies != theirs.policies:
+        theirs = self._of(stored)
+        if theirs.policies not in (self.policies, *self.earlier_policies):
             return False
         if not (self.sampler_sketch and theirs.sampler_sketch):  # an older file has none
             return self.sampler == theirs.sampler
-        gap = np.subtract(json.loads(self.sampler_sketch), json.loads(theirs.sampler_sketch))
-        return bool(abs(gap).max() <= _SKETCH_TOLERANCE)
+        own, other = (_Trace(*side.sampler_trace.split()) for side in (self, theirs))
+        return (
+            not (own.outline == other.outline and own.digest != other.digest)
+            and _agree(self.sampler_sketch, theirs.sampler_sketch)
+            and _agree(self.sampler_later_sketches, theirs.sampler_later_sketches)
+        )
+
+    def warn_if_unproven(self, path: Path, stored: Mapping[Any, Any]) -> None:
+        """Warns if a file that these functions seem to have `made` may be from others after all."""
+        theirs = self._of(stored)
+        own, other = (_Trace(*side.sampler_trace.split()) for side in (self, theirs))
+        if self.sampler_later_sketches and not theirs.sampler_later_sketches:
+            doubt = "is from an earlier release, which knew a sampler only at the first point"
+        elif own.jax_version == other.jax_version and own.digest != other.digest:
+            doubt = "is from a sampler with the same first draws as yours, but other code or arrays"
+        elif self.policies not in (theirs.policies, *self.earlier_policies):
+            doubt = "is from an earlier release, which did not see into a policy's exported code"
+        else:
+            return
+        cure = "if your function has changed, start again with overwrite=True"
+        warnings.warn(f"{path}: {doubt}; {cure}", InputWarning, stacklevel=4)
+
+
+def _agree(own: str, theirs: str) -> bool:
+    """Whether two sketches are equal up to rounding, or one is missing."""
+    if not (own and theirs):
+        return True
+    first, second = (np.array(json.loads(sketch)) for sketch in (own, theirs))
+    return first.shape == second.shape and bool(abs(first - second).max() <= _SKETCH_TOLERANCE)
 
 
 def _sketch(gains: Gains) -> list[float]:
@@ -53,18 +122,29 @@ def _sketch(gains: Gains) -> list[float]:
     return np.round(sketch, 7).tolist()
 
 
+def _first_draws(job: Job) -> Iterator[Gains]:
+    """The sampler's first realizations, at each point that tells it something new."""
+    for scenario in {told_to_sampler(point): point for point in job.study.points()}.values():
+        links = scenario.pairs * scenario.cus
+        count = max(1, min(_IDENTIFYING_REALIZATIONS, 1_000_000 // links))
+        shape = Shape(scenario.pairs, scenario.cus, count)
+        with computing_on():
+            gains = chunk_gains(scenario, job.study.seed, 0, shape, "float32", job.sampler)
+        yield gains
+
+
 def identify(job: Job) -> Identity:
     """A sampler is known by what it draws, which outlasts a new release of JAX."""
+    identity = Identity(policies=job.policies_id, earlier_policies=job.earlier_policies_ids)
     if job.sampler is None:
-        return Identity(policies=job.policies_id)
-    scenario = job.study.points()[0]
-    count = max(1, min(_IDENTIFYING_REALIZATIONS, 1_000_000 // (scenario.pairs * scenario.cus)))
-    shape = Shape(scenario.pairs, scenario.cus, count)
-    with computing_on():
-        gains = chunk_gains(scenario, job.study.seed, 0, shape, "float32", job.sampler)
-    digest = hashlib.sha256(b"".join(np.asarray(gain).tobytes() for gain in gains))
-    return Identity(
-        f"user function, first draws sha256:{digest.hexdigest()[:16]}",
-        job.policies_id,
-        json.dumps(_sketch(gains)),
+        return identity
+    draws = _first_draws(job)
+    first, later = next(draws), [_sketch(gains) for gains in draws]
+    digest = hashlib.sha256(b"".join(np.asarray(gain).tobytes() for gain in first))
+    trace = _Trace.of(job.sampler.trace) if isinstance(job.sampler, PreparedSampler) else ()
+    return identity._replace(
+        sampler=f"user function, first draws sha256:{digest.hexdigest()[:16]}",
+        sampler_sketch=json.dumps(_sketch(first)),
+        sampler_later_sketches=json.dumps(later) if later else "",
+        sampler_trace=" ".join(trace),
     )

@@ -1,6 +1,7 @@
 """A study together with the code that it runs, fixed at the moment that the run begins."""
 
 import json
+from collections.abc import Callable
 from typing import NamedTuple
 
 from mutsic_jax.channel.sampler import Sampler, prepared_sampler
@@ -10,6 +11,7 @@ from mutsic_jax.power.policy_scheme import PolicyScheme, resolve_schemes, use_of
 from mutsic_jax.power.scheme import Scheme
 from mutsic_jax.problem.choices import PAPER_SCHEMES
 from mutsic_jax.settings.study import Study
+from mutsic_jax.xla.fingerprint import Fingerprint
 
 
 class Job(NamedTuple):
@@ -32,8 +34,21 @@ class Job(NamedTuple):
     @property
     def policies_id(self) -> str:
         """What each of the user's policies computes, as JSON. Empty if there is none."""
-        own = {s.name: s.fingerprint for s in self.schemes if isinstance(s, PolicyScheme)}
-        own = {name: fingerprint for name, fingerprint in own.items() if fingerprint}
+        return self._policies_by(lambda t: f"{t.digest} {t.hidden}".strip())
+
+    @property
+    def earlier_policies_ids(self) -> tuple[str, str]:
+        """What older results hold for these policies: written by a script, or in a terminal."""
+        return self._policies_by(lambda t: t.digest), self._policies_by(
+            lambda t: t.digest_in_colour
+        )
+
+    def _policies_by(self, hash_of: Callable[[Fingerprint], str]) -> str:
+        own = {
+            s.name: f"duplex {s.policy.duplex}, sic {s.policy.sic}, sha256:{hash_of(s.trace)}"
+            for s in self.schemes
+            if isinstance(s, PolicyScheme) and s.trace
+        }
         return json.dumps(own) if own else ""
 
 

@@ -1,16 +1,24 @@
 """What runs on a Dask worker. Requests and answers are bytes that the scheduler never opens."""
 
 import pickle
+import traceback
 from functools import lru_cache
 
 import jax
 
+from mutsic_jax.channel.sampler import PreparedSampler
 from mutsic_jax.errors import DeviceMemoryError, InputError
 from mutsic_jax.monte_carlo.chunk import run_task
+from mutsic_jax.monte_carlo.identity import Identity, identify
 from mutsic_jax.monte_carlo.job import Job, schemes_of
 from mutsic_jax.monte_carlo.task import Summary, Task
 from mutsic_jax.xla.cache import SOURCE_DIGEST
 from mutsic_jax.xla.devices import chosen_devices, host_cores, local_hardware
+
+_DIFFERS = (
+    "computes something else on a worker than here; give the workers the same code, and let the "
+    "function close over its weights"
+)
 
 
 def release() -> str:
@@ -31,23 +39,40 @@ def serve(clients_release: str, request: bytes) -> bytes | str:
     try:
         return pickle.dumps(function(*arguments))
     except (InputError, DeviceMemoryError) as refusal:
+        if refusal.__cause__ is not None:  # which pickling drops
+            cause = "".join(traceback.format_exception(refusal.__cause__))
+            refusal.add_note(f"On the worker:\n{cause}")
         return pickle.dumps(refusal)
+
+
+def packed_job(job: Job) -> bytes:
+    """A job as the client sends it, with what the worker must find its functions to compute."""
+    from mutsic_jax.monte_carlo.packing import pack  # here, since only Dask brings cloudpickle
+
+    return pack((job.study, job.sampler, job.policies_id, _draws_of_callbacks(job)))
+
+
+def _draws_of_callbacks(job: Job) -> Identity:
+    """No trace sees into a sampler's callback, so its draws are compared too."""
+    if isinstance(job.sampler, PreparedSampler) and job.sampler.trace.calls_python:
+        return identify(job)._replace(sampler_trace="")
+    return Identity()
 
 
 @lru_cache(maxsize=8)
 def _unpack(packed: bytes) -> Job:
-    """Once for each worker, since checking a policy traces it."""
-    try:
-        study, sampler, policies_id = pickle.loads(packed)
-    except (ImportError, AttributeError) as error:
-        raise InputError(f"a worker cannot load your sampler or policy: {error}") from None
+    """Once for each worker, since checking a function traces it."""
+    from mutsic_jax.monte_carlo.packing import unpack
+
+    study, sampler, policies_id, draws = unpack(packed)
     job = Job(study, schemes_of(study), sampler)
     # A function that can be imported travels by name, without the weights that it reads.
     if job.policies_id != policies_id:
-        raise InputError(
-            "a policy computes something else on a worker than here; give the workers the same "
-            "code, and let the function close over its weights"
-        )
+        raise InputError(f"a policy {_DIFFERS}")
+    if sampler and not (
+        sampler.computes_the_same(study) and draws.made(_draws_of_callbacks(job).attributes)
+    ):
+        raise InputError(f"the sampler {_DIFFERS}")
     return job
 
 

@@ -1,6 +1,6 @@
 """Turns a user's `Policy` into a scheme, after checking what its functions return."""
 
-from collections.abc import Callable, Iterable, Sequence
+from collections.abc import Iterable, Sequence
 from dataclasses import dataclass, field
 from functools import partial
 from typing import Annotated, Any, NamedTuple
@@ -20,7 +20,9 @@ from mutsic_jax.power.vectorise import over_links
 from mutsic_jax.problem.choices import LinkRules, Traffic
 from mutsic_jax.problem.link import Link
 from mutsic_jax.problem.policy import Policy, SchemeChoice
-from mutsic_jax.xla.fingerprint import fingerprint_of
+from mutsic_jax.xla.fingerprint import Call, Fingerprint
+from mutsic_jax.xla.host_random import repeated_traces
+from mutsic_jax.xla.users_code import UsersCodeError, blaming, type_of
 
 _ELSEWHERE = "or work it out elsewhere, on the realizations of draw, and grade it with score"
 
@@ -43,18 +45,28 @@ def use_of(fields: dict[str, Any], traffic: Traffic, size: tuple[int, int] | Non
     return Use(tuple(name for name, value in fields.items() if value is None), traffic, size)
 
 
+def _described(link: Link) -> str:
+    unset = ", ".join(name for name, value in link._asdict().items() if value is None)
+    nones = f", or None ({unset})" if unset else ""
+    return f"one Link, whose fields are {link.h_d.dtype} scalars{nones}"
+
+
 def _asked(policy: Policy, traffic: Traffic, link: Link) -> Powers:
     """The policy's powers for one link."""
     assert policy.powers is not None
-    answer: Any = policy.powers(link)
-    if not (isinstance(answer, tuple | list) and len(answer) == 3) and np.shape(answer) != (3,):
+    with blaming(f"policy {policy.name}: its powers", partial(_described, link), f", {_ELSEWHERE}"):
+        answer: Any = policy.powers(link)
+    shape = (len(answer),) if isinstance(answer, tuple | list) else getattr(answer, "shape", ())
+    if shape != (3,):
         raise InputError("its powers must be (p1, p2, pu), where pu may be None")
     p1, p2, pu = answer
 
     def scalar(name: str, power: Any) -> Array | None:
         if power is None and name.startswith("pu"):
             return None
-        if power is None or jnp.asarray(power).size != 1 or jnp.iscomplexobj(power):
+        with blaming(f"policy {policy.name}: reading its {name} as a number"):
+            is_real = power is not None and jnp.asarray(power).size == 1 and jnp.isrealobj(power)
+        if not is_real:
             raise InputError(f"its {name} must be one real number, since it is given one link")
         return jnp.asarray(power, link.h_d.dtype).reshape(())
 
@@ -64,7 +76,9 @@ def _asked(policy: Policy, traffic: Traffic, link: Link) -> Powers:
 def matched_by(policy: Policy, rates_bps: Annotated[Array, "D K"]) -> Annotated[Array, "D"]:
     """The policy's CU for each pair of one realization."""
     assert policy.matching is not None
-    cu = jnp.asarray(policy.matching(rates_bps))
+    given = partial("one realization's rates, {}".format, type_of(rates_bps))
+    with blaming(f"policy {policy.name}: its matching", given, f", {_ELSEWHERE}"):
+        cu = jnp.asarray(policy.matching(rates_bps))
     if cu.shape != rates_bps.shape[:1] or not jnp.issubdtype(cu.dtype, jnp.integer):
         raise InputError(
             f"its matching must give {len(rates_bps)} integers, a CU or -1 for each pair, "
@@ -78,11 +92,16 @@ class PolicyScheme(Scheme):
     """A scheme whose powers are a policy's. A link on which they are infeasible is not used.
 
     Attributes:
-        fingerprint: A hash of what its functions compute. Empty for the package's own baselines.
+        fingerprint: The key of its compiled code. Empty for the package's own baselines.
+        trace: Hashes of what its functions compute, by which stored results know it.
     """
 
     policy: Policy = field(compare=False, repr=False)
     fingerprint: str
+    trace: Fingerprint | None = field(compare=False, repr=False)
+
+    def __str__(self) -> str:
+        return f"policy {self.name}"
 
     def decide(
         self, link: Link, budget: Budget, rules: LinkRules, purpose: Purpose = "answer"
@@ -95,7 +114,7 @@ class PolicyScheme(Scheme):
         return given_plan(link, budget, powers, (policy.duplex, policy.sic), rules, TOLERANCE)[0]
 
 
-def policy_scheme(policy: Policy, fingerprint: str = "") -> PolicyScheme:
+def policy_scheme(policy: Policy, trace: Fingerprint | None = None) -> PolicyScheme:
     """The scheme that runs a policy."""
     optimum = scheme_named(policy.optimum)
     unused = () if policy.sic == "decodable" else ("cancellers",)
@@ -107,12 +126,13 @@ def policy_scheme(policy: Policy, fingerprint: str = "") -> PolicyScheme:
         slot=optimum.slot,
         ignores=optimum.ignores if policy.powers is None else ("fallback", *unused),
         policy=policy,
-        fingerprint=fingerprint,
+        fingerprint=f"{policy.duplex} {policy.sic} {trace.cache_key()}" if trace else "",
+        trace=trace,
     )
 
 
-def _calls(policy: Policy, uses: Sequence[Use]) -> list[tuple[Callable[..., Any], Any]]:
-    calls: list[tuple[Callable[..., Any], Any]] = []
+def _calls(policy: Policy, uses: Sequence[Use]) -> list[Call]:
+    calls: list[Call] = []
     if policy.powers is not None:
         for unset, traffic in sorted({(use.unset, use.traffic) for use in uses}):
             scalar = jax.ShapeDtypeStruct((), np.float64)
@@ -126,13 +146,13 @@ def _calls(policy: Policy, uses: Sequence[Use]) -> list[tuple[Callable[..., Any]
     return calls
 
 
-def _fingerprint(policy: Policy, uses: Sequence[Use]) -> str:
-    first, second = (fingerprint_of(_calls(policy, uses)) for _ in range(2))
-    if first.calls_python:
+def _fingerprint(policy: Policy, uses: Sequence[Use]) -> Fingerprint:
+    traces = repeated_traces(_calls(policy, uses))
+    if traces.fingerprint.calls_python:
         raise InputError(f"it calls back into Python; write it in JAX, {_ELSEWHERE}")
-    if first != second:
+    if traces.vary:
         raise InputError("it changes from call to call; draw random numbers with jax.random")
-    return f"duplex {policy.duplex}, sic {policy.sic}, sha256:{first.digest}"
+    return traces.fingerprint
 
 
 def resolve_schemes(choices: Iterable[SchemeChoice], uses: Sequence[Use]) -> tuple[Scheme, ...]:
@@ -143,12 +163,9 @@ def resolve_schemes(choices: Iterable[SchemeChoice], uses: Sequence[Use]) -> tup
             return scheme_named(choice)
         try:
             return policy_scheme(choice, _fingerprint(choice, uses))
+        except UsersCodeError:
+            raise
         except InputError as error:
             raise InputError(f"policy {choice.name}: {error}") from None
-        except jax.errors.JAXTypeError as error:
-            raise InputError(
-                f"policy {choice.name}: JAX cannot trace it ({type(error).__name__}); use "
-                f"jnp.where for if, and jax.numpy for NumPy and math, {_ELSEWHERE}"
-            ) from error
 
     return tuple(map(resolve, choices))

@@ -43,12 +43,17 @@ def _processor() -> str:
     return platform.node()
 
 
+def host_signature() -> tuple[object, ...]:
+    """This process's software and processor."""
+    return SOURCE_DIGEST, sys.version_info[:2], jax.__version__, jaxlib.__version__, _processor()
+
+
 def _toolchain(device: Any) -> tuple[object, ...]:
     """Everything but the program itself that decides its machine code."""
     settings = jax.config.values.items()
     return (
-        (SOURCE_DIGEST, sys.version_info[:2], jax.__version__, jaxlib.__version__),
-        (_processor(), device.client.platform_version, device.device_kind, device.id),
+        host_signature(),
+        (device.client.platform_version, device.device_kind, device.id),
         [(name, value) for name, value in settings if "optimization" in name],
         os.environ.get("XLA_FLAGS"),
     )

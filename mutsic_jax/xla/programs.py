@@ -16,6 +16,7 @@ from mutsic_jax.xla.cache import load_or_compile
 from mutsic_jax.xla.devices import Device, current_device
 from mutsic_jax.xla.fusion import Tree
 from mutsic_jax.xla.options import FULL_EFFORT, Options, compiler_options
+from mutsic_jax.xla.users_code import blaming
 
 _PROGRAMS_IN_MEMORY = 512
 _tracing = threading.RLock()
@@ -94,8 +95,9 @@ class _Form:
     def _load_or_compile(self) -> Compiled:
         function, static = self._program.function, jax.tree.leaves(self._signature.static)
         # Users' code stays off the disk: it changes often, and may call back into Python.
-        if any(getattr(value, "fingerprint", "") for value in static):
-            return self._compile()
+        if own := [value for value in static if getattr(value, "fingerprint", "")]:
+            with blaming(f"compiling {own[0]}"):
+                return self._compile()
         identity = function.__module__, self._signature
         return load_or_compile(function.__name__, identity, self._device, self._compile)
 
