@@ -5,12 +5,13 @@ unless it has few outcomes, or its generator is seeded anew. So the second trace
 """
 
 import dis
+import pickle
 import random
 import sys
 from collections.abc import Iterator, Sequence
 from contextlib import contextmanager, nullcontext
 from itertools import pairwise
-from types import CodeType, FrameType
+from types import BuiltinMethodType, CodeType, FrameType, MethodType
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -20,6 +21,8 @@ from mutsic_jax.xla.switches import past_jits_caches
 
 _TRACES_IF_SUSPECT = 24
 _LIBRARIES = {"jax", "jaxlib", "numpy", "scipy", "mutsic_jax", *sys.stdlib_module_names}
+_GENERATORS = np.random.Generator, np.random.RandomState, random.Random
+_METHODS = MethodType, BuiltinMethodType
 _MAKERS = {"default_rng", "RandomState", "Random", "PCG64", "MT19937", "Philox", "SFC64"}
 
 
@@ -57,15 +60,17 @@ def _users_frames() -> Iterator[list[FrameType]]:
 
 
 def _holds_a_generator(frame: FrameType) -> bool:
-    values = [*frame.f_locals.values(), *map(frame.f_globals.get, frame.f_code.co_names)]
-    attributes = (getattr(value, "__dict__", {}) for value in values if value is not random)
-    values += [own.get(name) for own in list(attributes) for name in frame.f_code.co_names]
-    generators = np.random.Generator, np.random.RandomState, random.Random
-    return any(isinstance(value, generators) for value in values)
+    """Whether a call names a generator or its method, directly or as an attribute."""
+    names = frame.f_code.co_names
+    values = [*frame.f_locals.values(), *map(frame.f_globals.get, names)]
+    owners = [getattr(value, "__dict__", {}) for value in values]
+    values += [attributes.get(name) for attributes in owners for name in names]
+    values += [value.__self__ for value in values if isinstance(value, _METHODS)]
+    return any(isinstance(value, _GENERATORS) for value in values)
 
 
-def _global_states() -> tuple[Any, ...]:
-    return random.getstate(), repr(np.random.get_state(legacy=False))  # noqa: NPY002
+def _numpys_state() -> bytes:
+    return pickle.dumps(np.random.get_state(legacy=False))  # noqa: NPY002
 
 
 def _seeds_a_generator(code: CodeType) -> bool:
@@ -88,12 +93,12 @@ def repeated_traces(calls: Sequence[Call], *, into_jit: bool = False) -> Traces:
         with past_jits_caches() if into_jit else nullcontext():
             return fingerprint_of(calls)
 
-    first, states = fingerprint_of(calls), _global_states()
+    first, state = fingerprint_of(calls), _numpys_state()
     with _users_frames() as frames:
         second = trace_again()
     seeds = any(map(_seeds_a_generator, {frame.f_code for frame in frames}))
-    # Another thread may have moved the states, so only a trace that differs is proof.
-    is_suspect = seeds or _global_states() != states or any(map(_holds_a_generator, frames))
+    # Another thread may have moved the state, so only a trace that differs is proof.
+    is_suspect = seeds or _numpys_state() != state or any(map(_holds_a_generator, frames))
     vary = first.has_state
     if is_suspect or second != first:
         later = (trace_again() for _ in range(_TRACES_IF_SUSPECT))
