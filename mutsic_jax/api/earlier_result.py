@@ -57,7 +57,9 @@ class EarlierResult(NamedTuple):
     def at(cls, path: Path, study: Study, identity: Identity) -> "EarlierResult | None":
         """The study's result at this path, or None if the path holds nothing or something else."""
         with suppress(InputError):
-            return cls._opened(path, study, identity)
+            earlier = cls._opened(path, study, identity)
+            identity.warn_if_unproven(path, earlier.dataset.attrs)
+            return earlier
         return None
 
     @classmethod
