@@ -1,7 +1,10 @@
 """Grades a pairing and powers that were made elsewhere."""
 
+import math
+import warnings
+from collections.abc import Callable
 from dataclasses import dataclass, replace
-from typing import TYPE_CHECKING, Annotated, NamedTuple
+from typing import TYPE_CHECKING, Annotated, Any, NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
@@ -12,6 +15,7 @@ from mutsic_jax.cell.pairing import CellAllocation
 from mutsic_jax.common.display import ShownAsTables, TextTable
 from mutsic_jax.engine.allocations import only_served, rate_powers
 from mutsic_jax.engine.outcome import chosen_links
+from mutsic_jax.errors import InputWarning
 from mutsic_jax.matching.munkres import UNSERVED
 from mutsic_jax.power.evaluation import TOLERANCE, Powers
 from mutsic_jax.power.schemes import scheme_named
@@ -25,13 +29,19 @@ if TYPE_CHECKING:
 
 ANSWERS = "answers"  # what results call the graded pairing
 _SHOWN_INFEASIBLE_PAIRS = 10
+_UNLIKELY = 1e-3
 
 
 class Answers(NamedTuple):
-    """A pairing, with -1 for no CU, and its powers."""
+    """A pairing, with -1 for no CU, and its powers.
+
+    Attributes:
+        may_count_from_one: Whether the CUs came as bare numbers, which were counted from 0.
+    """
 
     cu: Annotated[NDArray[np.int32], "D N"]
     powers: Annotated[Powers, "D N"]
+    may_count_from_one: bool = False
 
 
 class IllegalPair(NamedTuple):
@@ -121,6 +131,37 @@ class Score(ShownAsTables):
         return [*tables, breaks] if rows else tables
 
 
+def _avoids_first_cu(cu: NDArray[np.int32], cus: int) -> bool:
+    """Whether CU 0 is left out as hardly happens by chance: in a long batch, or by 1, 2, 3..."""
+    used = np.unique(cu[cu != UNSERVED]).tolist()
+    if not used or used[0] == 0:
+        return False
+    is_run = used == [*range(1, len(used) + 1)]
+    chance = 1 / math.comb(cus, len(used)) if is_run else 1.0
+    return min(chance, np.prod(1 - (cu != UNSERVED).sum(0) / cus)) < _UNLIKELY
+
+
+def _warn_if_counted_from_one(
+    answers: Answers, cus: int, optimum_bps: float, rates_at: Callable[[Any], NDArray[Any]]
+) -> None:
+    """Warns if the answers shun CU 0, or if their powers clearly suit the CUs before theirs."""
+    cu, lower = answers.cu, np.maximum(answers.cu - 1, UNSERVED)
+    if not answers.may_count_from_one or (answers.powers.p1 + answers.powers.p2)[cu == 0].any():
+        return
+    given_bps, lower_bps = rates_at(cu), rates_at(lower)
+    given_loss, lower_loss = (1 - own.sum() / (optimum_bps or 1) for own in (given_bps, lower_bps))
+    failed, lower_failed = (np.sum((cu > 0) & (own == 0)) for own in (given_bps, lower_bps))
+    is_optimal = lower_loss < TOLERANCE < given_loss and (failed or np.sum(cu > 0) > 1)
+    is_repaired = failed >= 3 and 10 * lower_failed <= failed and 2 * lower_loss < given_loss
+    if is_optimal or is_repaired or (given_loss > TOLERANCE and _avoids_first_cu(cu, cus)):
+        warnings.warn(
+            "the answers: cu looks counted from 1, but was read from 0, as the cells' labels are; "
+            "call it cu_number if it counts from 1, or cu_index if from 0",
+            InputWarning,
+            stacklevel=4,
+        )
+
+
 def score_answers(
     cell: Cell, answers: Answers, scenario: Scenario, duplex: Duplex, sic: Sic
 ) -> Score:
@@ -131,6 +172,12 @@ def score_answers(
 
     links, matched = chosen_links(cell.link, answers.cu), answers.cu != UNSERVED
     rated, violations = rate_powers(links, answers.powers, (duplex, sic), scenario.link_rules)
+
+    def rates_at(cu: NDArray[np.int32]) -> NDArray[Any]:
+        own = chosen_links(cell.link, cu), answers.powers, (duplex, sic), scenario.link_rules
+        return np.where(cu != UNSERVED, rate_powers(*own)[0].allocation.rate, 0)
+
+    _warn_if_counted_from_one(answers, len(cell.cus), best_pairing.allocation.rate.sum(), rates_at)
     infeasible = matched & (rated.allocation.mode == Mode.INFEASIBLE)
     served = matched & (rated.allocation.rate > 0)
     cu = np.where(served, answers.cu, UNSERVED)

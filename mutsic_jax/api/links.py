@@ -76,8 +76,9 @@ def solve(
     """Finds the optimal powers of every link on its own, with no matching of pairs to CUs.
 
     Args:
-        links: A table or array file, a mapping of arrays under the same names, a `Link`, `Gains`,
-            or the result of `draw`. The last three keep their shape.
+        links: A table or array file, a DataFrame, a Dataset or a mapping with the same names, a
+            `Link`, `Gains`, or the result of `draw`. The last three keep their shape. Dimensions
+            named `pair`, `cu` and `realization` are those axes, and labelled arrays are aligned.
         scenario: Gives `fallback`, `cancellers` and `traffic`, and the radio settings that the
             input leaves out. A result of `draw` has its own, which those that you name override.
         schemes: One scheme or several, each a name, a solver such as `fd_sic`, or a `Policy`.
@@ -85,8 +86,8 @@ def solve(
         ignore: Columns, variables or structs to leave out.
         axes: The order of axes in an array file or a mapping, such as `"cu,pair"`. Smaller arrays
             keep that order, less the axes that they lack. By default `"realization,pair,cu"`.
-        nodes: A table with the `role` and `id` of each row of a node x node matrix, which the
-            input holds as `gain`, `gain_db` or `gain_loss_db`. Rows are transmitters.
+        nodes: A file or DataFrame with the `role` and `id` of each row of a node x node matrix,
+            which the input holds as `gain`, `gain_db` or `gain_loss_db`. Rows send.
         encoding: The encoding of a text table; by default it is detected.
         keep_shape: Whether the links of an array file or a mapping keep its axes, or are flattened.
 
@@ -138,7 +139,7 @@ def sensitivities(
         given = {} if scenario is None else scenario.model_dump(exclude_unset=True)
         unused = [name for name, value in given.items() if value != getattr(pairing.scenario, name)]
         options = dict(rename=rename, ignore=ignore, axes=axes, nodes=nodes, encoding=encoding)
-        unused += [name for name, value in options.items() if value]
+        unused += [name for name, value in options.items() if hasattr(value, "shape") or value]
         warn_of_no_effect(unused, "the cell is allocated already; give it to allocate")
         derivatives = link_sensitivities(
             pairing.link, scheme_named(scheme), pairing.scenario.link_rules

@@ -1,8 +1,9 @@
 """Hands a given cell, or a batch of its realizations, to the engine in float64."""
 
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import replace
 from functools import lru_cache, partial
+from types import MappingProxyType
 from typing import Annotated, Any, NamedTuple
 
 import jax
@@ -33,6 +34,7 @@ class Cell(NamedTuple):
         link: NumPy arrays, or scalars.
         pairs, cus, realizations, layout, reading: As in `CellAllocation`.
         listed: Which links exist. None means all.
+        given_labels: The labels along each axis of labelled arrays, in the order that they had.
     """
 
     link: Annotated[Link, "#D #K #N"]
@@ -42,6 +44,7 @@ class Cell(NamedTuple):
     listed: Annotated[NDArray[np.bool_], "D K N"] | None = None
     layout: Layout | None = None
     reading: Reading | None = None
+    given_labels: Mapping[str, Sequence[str]] = MappingProxyType({})
 
 
 def _drivers(cell: Cell, seed: int, first_realization: int) -> Iterator[tuple[slice, Driver]]:

@@ -9,6 +9,7 @@ from jax import Array
 
 from mutsic_jax.errors import InputError, SettingError
 from mutsic_jax.power.budget import Budget, as_floats, link_budget
+from mutsic_jax.power.given_arrays import plain_array, plain_arrays
 from mutsic_jax.power.numerics import constraint_ratio
 from mutsic_jax.power.plan import Plan, Slot, all_the_time, full_duplex_plan, in_turn, rated
 from mutsic_jax.power.receivers import Receivers, Violations, all_hold, m2_is_first, reception
@@ -183,7 +184,8 @@ def evaluate(
 
     Args:
         link: The link or links.
-        p1, p2: The powers of d1 and d2 while they send, in watts.
+        p1, p2: The powers of d1 and d2 while they send, in watts. They broadcast with the link,
+            whose last axis is the CUs', so a power for each pair goes as `p1[..., None]`.
         pu: The CU's power, or in half duplex a tuple of one for each slot. None takes the power
             that gives the best feasible D2D sum rate, or the CU's limit if no power is feasible.
         duplex: `full` or `half`.
@@ -211,7 +213,12 @@ def evaluate(
     powers = powers_of(p1, p2, pu, duplex, traffic)
     if powers.p1 is None or powers.p2 is None:
         raise InputError("p1 and p2 must be powers; only pu may be None")
-    fields = as_floats((*with_all_gains(link, traffic), *powers))
+    given = with_all_gains(link, traffic)._asdict() | {"p1": powers.p1, "p2": powers.p2}
+    given |= {"pu": pu} if powers.pu_slot1 is pu else {"pu[0]": pu[0], "pu[1]": pu[1]}
+    arrays = plain_arrays("evaluate", given)
+    slots = (arrays.get(slot, arrays.get("pu")) for slot in ("pu[0]", "pu[1]"))
+    fields = as_floats([*(arrays[name] for name in (*Link._fields, "p1", "p2")), *slots])
+    tolerance = plain_array("evaluate", "tolerance", tolerance)
     return _evaluate(
         Link(*fields[: len(link)]), Powers(*fields[len(link) :]), (duplex, sic), rules, tolerance
     )

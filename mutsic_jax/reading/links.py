@@ -1,8 +1,7 @@
-"""Reads links and cells from whatever the user has: a file, a mapping, or the package's types."""
+"""Reads links and cells from whatever the user has: a file, or an object in memory."""
 
 import os
-from pathlib import Path
-from typing import Any, TypeAlias
+from typing import Any, NamedTuple, TypeAlias
 
 import jax
 import numpy as np
@@ -16,12 +15,18 @@ from mutsic_jax.power.vectorise import link_shape
 from mutsic_jax.problem.axes import Axes, Reading, order_of
 from mutsic_jax.problem.link import Gains, Link
 from mutsic_jax.reading.checks.complete_link import build_link, checked_link
-from mutsic_jax.reading.checks.nodes import warn_of_direction
 from mutsic_jax.reading.checks.values import check_values
-from mutsic_jax.reading.formats.contents import Table
-from mutsic_jax.reading.formats.sources import NamedArrays, is_table, own_type_name, read_source
-from mutsic_jax.reading.formats.table import read_table
-from mutsic_jax.reading.formats.text_matrix import read_matrix
+from mutsic_jax.reading.formats.contents import Arrays, Table
+from mutsic_jax.reading.formats.python_objects import has_labels, is_frame, opened
+from mutsic_jax.reading.formats.sources import (
+    BareArray,
+    NamedArrays,
+    is_table,
+    own_type_name,
+    read_source,
+)
+from mutsic_jax.reading.matrices import cell_of_matrix
+from mutsic_jax.reading.nodes import NodeSource
 from mutsic_jax.reading.schema.arrangement import (
     Arrangement,
     arrange_as_list,
@@ -31,14 +36,28 @@ from mutsic_jax.reading.schema.arrangement import (
     numbered,
 )
 from mutsic_jax.reading.schema.array_axes import arrange_arrays
-from mutsic_jax.reading.schema.node_matrix import arrange_matrix
-from mutsic_jax.reading.schema.nodes import ROLE_NAMES, role_names, roles_of
-from mutsic_jax.reading.schema.quantities import convert, gain_names, matrix_names, quantity_columns
-from mutsic_jax.reading.schema.renaming import Naming
+from mutsic_jax.reading.schema.dimensions import (
+    arrange_grid,
+    given_labels,
+    has_axes,
+    labelled_cell,
+    listed_links,
+    table_without_holes,
+)
+from mutsic_jax.reading.schema.quantities import Quantities, convert, gain_names, quantity_columns
+from mutsic_jax.reading.schema.renaming import Naming, targets
 from mutsic_jax.settings.radio import RadioSettings
 
-Source: TypeAlias = str | os.PathLike[str] | NamedArrays | Link | Gains | DrawnCells
-Nodes: TypeAlias = str | os.PathLike[str] | None
+Source: TypeAlias = str | os.PathLike[str] | NamedArrays | BareArray | Link | Gains | DrawnCells
+Nodes: TypeAlias = NodeSource | None
+
+
+class Form(NamedTuple):
+    """What gains are read as: a cell or separate links, and the order of axes if one is stated."""
+
+    as_cell: bool
+    order: str | None = None
+    keep_shape: bool = False
 
 
 def read_cell(
@@ -54,8 +73,8 @@ def read_cell(
     if isinstance(source, DrawnCells):
         return _cell_of_drawn(source, settings)
     if nodes is not None:
-        return _cell_of_matrix(source, settings, naming, encoding, axes, Path(nodes))
-    link, arranged = _read(source, settings, naming, encoding, as_cell=True, order=order_of(axes))
+        return cell_of_matrix(source, settings, naming, encoding, axes, nodes)
+    link, arranged = _read(source, settings, naming, encoding, Form(True, order_of(axes)))
     return arranged.cell(link)
 
 
@@ -73,68 +92,95 @@ def read_links(
     The package's own types keep their shape. Arrays are flattened, unless `keep_shape` is set.
     """
     _refuse_unused(source, naming, axes, nodes)
-    if isinstance(source, Gains | DrawnCells):
-        cell = read_cell(source, settings, None, None)
-        return jax.tree.map(lambda f: as_given(cell, f) if f.ndim else f, cell.link), None
-    if axes is not None or nodes is not None:
+    if isinstance(source, DrawnCells):
+        return _links_as_given(_cell_of_drawn(source, settings)), None
+    if nodes is not None:
         cell = read_cell(source, settings, naming, encoding, axes, nodes)
         return _links_of_cell(cell, keep_shape)
-    link, arranged = _read(source, settings, naming, encoding, as_cell=False, keep_shape=keep_shape)
+    form = Form(False, order_of(axes), keep_shape or isinstance(source, Gains))
+    link, arranged = _read(source, settings, naming, encoding, form)
+    if isinstance(source, Gains):
+        return _links_as_given(arranged.cell(link)), None
     return _links_of_cell(arranged.cell(link), keep_shape) if arranged.reading else (link, None)
 
 
+def _contents(
+    source: Any, settings: RadioSettings, naming: Naming | None, encoding: str | None, form: Form
+) -> Arrays | Table:
+    """What a source holds. A DataFrame is read as its file would be, but one row needs no label."""
+    source = opened(source)
+    if is_table(source) or (is_frame(source) and form.order is None and len(source) != 1):
+        names = gain_names(settings, naming, True, form.as_cell)
+        return read_source(source, names, encoding, "the frame", keys=())
+    labelled = hasattr(source, "keys") and (
+        has_labels(source) or {*source.keys(), *targets(naming)} >= {"pair", "cu"}
+    )
+    names = gain_names(settings, naming, False, form.as_cell, labelled)
+    contents = read_source(source, names, encoding, keys=("pair", "cu") if labelled else None)
+    if isinstance(contents, Table) and form.order is not None:
+        raise SettingError("axes", "has no effect on rows that are labelled with pair and cu")
+    return contents
+
+
 def _read(
-    source: Source,
-    settings: RadioSettings,
-    naming: Naming | None,
-    encoding: str | None,
-    as_cell: bool,
-    order: str | None = None,
-    keep_shape: bool = False,
+    source: Source, settings: RadioSettings, naming: Naming | None, encoding: str | None, form: Form
 ) -> tuple[Link, Arrangement]:
     """A source's checked link and its arrangement, as a cell or else as separate links."""
     # Formats
-    names = gain_names(settings, naming, is_table(source), as_cell)
-    contents = read_source(source, names, encoding)
+    contents = _contents(source, settings, naming, encoding, form)
 
     # Schema
-    quantities = convert(contents.source, quantity_columns(contents, settings))
-    try:
-        if isinstance(source, Link):
-            arranged = broadcast_cell(quantities) if as_cell else broadcast_links(quantities)
-        elif isinstance(contents, Table) and as_cell:
-            arranged = arrange_rows(contents, quantities)
-        else:
-            listed = None if as_cell else arrange_as_list(quantities, keep_shape)
-            arranged = listed or arrange_arrays(quantities, order)
-    except InputError:
-        if not isinstance(contents, Table):  # axes are told apart by values, so name a NaN first
-            check_values(quantities, settings)
-        raise
+    columns = quantity_columns(contents, settings)
+    if isinstance(contents, Arrays) and has_axes(columns):
+        quantities, arranged = _arrange_labelled(source, Arrays(contents.source, columns), form)
+    else:
+        quantities = convert(contents.source, columns)
+        try:
+            arranged = _arrange(source, contents, quantities, form)
+        except InputError:
+            if isinstance(contents, Arrays):  # axes are told apart by values, so name a NaN first
+                check_values(quantities, settings)
+            raise
 
     # Checks
     return checked_link(quantities, arranged, settings), arranged
 
 
-def _cell_of_matrix(
-    source: Source,
-    settings: RadioSettings,
-    naming: Naming | None,
-    encoding: str | None,
-    axes: Axes,
-    nodes: Path,
-) -> Cell:
-    """A cell from two inputs: a matrix of gains, and the table of its nodes' roles."""
-    of_roles, of_matrix = (Naming() if naming is None else naming).split(ROLE_NAMES)
-    read: Any = read_matrix if is_table(source) else read_source
-    contents = read(source, matrix_names(settings, of_matrix), encoding)
-    roles = roles_of(read_table(nodes, role_names(of_roles), encoding))
+def _arrange(
+    source: Source, contents: Arrays | Table, quantities: Quantities, form: Form
+) -> Arrangement:
+    """Arranges a table, or arrays that have only their shapes to go by."""
+    if isinstance(source, Link):
+        return broadcast_cell(quantities) if form.as_cell else broadcast_links(quantities)
+    if isinstance(contents, Table) and form.as_cell:
+        return arrange_rows(contents, quantities)
+    may_be_list = not (form.as_cell or form.order or isinstance(source, Gains))
+    listed = arrange_as_list(quantities, form.keep_shape) if may_be_list else None
+    return listed or arrange_arrays(quantities, form.order)
 
-    quantities, arranged, paths = arrange_matrix(contents, roles, axes, settings)
 
-    link = checked_link(quantities, arranged, settings)
-    warn_of_direction(contents, arranged, paths)
-    return arranged.cell(link)
+def _arrange_labelled(source: Source, arrays: Arrays, form: Form) -> tuple[Quantities, Arrangement]:
+    """Arranges arrays by their dimension names and labels."""
+    may_be_list = not (form.as_cell or form.order or isinstance(source, Gains))
+    if may_be_list and (grid := listed_links(*arrays, isinstance(source, Link))):
+        quantities = convert(arrays.source, grid.columns)
+        if form.keep_shape or isinstance(source, Link):
+            return quantities, Arrangement(quantities.values)
+        flat = {q: np.broadcast_to(v, grid.shape).ravel() for q, v in quantities.values.items()}
+        return quantities, Arrangement(flat)
+    cell = labelled_cell(*arrays, form.order)
+    table = None if form.keep_shape else table_without_holes(cell)
+    quantities = convert(arrays.source, (table or cell.grid).columns)
+    if table and not form.as_cell:
+        return quantities, Arrangement(quantities.values, assumptions=cell.assumptions)
+    arranged = (
+        arrange_rows(table, quantities) if table else arrange_grid(cell, quantities, form.as_cell)
+    )
+    return quantities, arranged._replace(
+        reading=None if own_type_name(source) else cell.reading,
+        assumptions=cell.assumptions,
+        given_labels=given_labels(cell) if form.as_cell else {},
+    )
 
 
 def _cell_of_drawn(cells: DrawnCells, settings: RadioSettings) -> Cell:
@@ -156,6 +202,10 @@ def _refuse_unused(source: Any, naming: Naming | None, axes: Axes, nodes: Nodes)
         if value is not None and (own or (is_table(source) and nodes is None)):
             problem = f"has no effect on {own or os.fspath(source)}"
             raise SettingError(option, f"{problem}; it is for .npz, .mat and mappings")
+
+
+def _links_as_given(cell: Cell) -> Link:
+    return jax.tree.map(lambda field: as_given(cell, field) if field.ndim else field, cell.link)
 
 
 def _links_of_cell(cell: Cell, keep_shape: bool) -> tuple[Link, Reading | None]:

@@ -12,7 +12,7 @@ from mutsic_jax.power.vectorise import link_shape
 from mutsic_jax.problem.choices import Duplex, Traffic
 from mutsic_jax.reading.formats.contents import warn
 from mutsic_jax.reading.schema.answer_rows import AnswerRows
-from mutsic_jax.reading.schema.arrangement import first_rows
+from mutsic_jax.reading.schema.arrangement import first_rows, numbered
 
 
 def _powers(rows: AnswerRows, two_slots: bool) -> Powers:
@@ -22,6 +22,11 @@ def _powers(rows: AnswerRows, two_slots: bool) -> Powers:
         if (bad := np.isnan(values)).any():
             name = f"{quantity}{table.columns[quantity].unit}"
             raise InputError(f"{table.where(int(bad.argmax()))}: {name} has no value")
+        column = table.columns[quantity]
+        is_short = column.dtype == "float16" and column.unit != "_dbm"
+        if is_short and (tiny := served & (column.values > 0) & (column.values < 6e-5)).any():
+            problem = "is float16, which loses digits below 6e-5; use float32, or dBm"
+            warn(column.where(int(tiny.argmax())), problem)
     if watts.keys() - {"p1", "p2"} not in (set(), {"pu"}, {"pu_slot1", "pu_slot2"}):
         problem = "give the CU's power as pu, or as both pu_slot1 and pu_slot2"
         raise InputError(f"{table.source}: {problem}")
@@ -49,11 +54,14 @@ def checked_answers(rows: AnswerRows, cell: Cell, duplex: Duplex, traffic: Traff
         link = f"{whose(row)} with CU {cell.cus[cu[row]]}"
         raise InputError(f"{table.where(row)}: the cells have no link of {link}")
     chosen = np.append(cu, UNSERVED).astype(np.int32)[row_at]
+    is_index = "cu" in table.labels and list(cell.cus) == numbered(0, len(cell.cus))[1]
     if shared := first_shared_cu(chosen):
         one, other = (int(row_at[sharer, shared[2]]) for sharer in shared[:2])
         raise InputError(
             f"{table.where(max(one, other))}: CU {cell.cus[cu[one]]} is given to both "
             f"pair {cell.pairs[pair[one]]} and {whose(other)}"
+            + "; if 0 means no CU, call it cu_number"
+            * bool(is_index and cu[one] == 0)
         )
     powers = _powers(rows, duplex == "half" and traffic != "one_way")
     if traffic == "one_way" and powers.p2.any():
@@ -62,4 +70,4 @@ def checked_answers(rows: AnswerRows, cell: Cell, duplex: Duplex, traffic: Traff
         problem = f"{unanswered:,} of {count:,} realizations have no answer, and earn nothing"
         warn(table.source, problem)
     placed = (power if power is None else np.append(power, 0)[row_at] for power in powers)
-    return Answers(chosen, Powers._make(placed))
+    return Answers(chosen, Powers._make(placed), is_index)

@@ -11,6 +11,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from mutsic_jax.errors import InputError
+from mutsic_jax.problem.number_types import underflow_problem
 from mutsic_jax.problem.units import BITS_PER_SECOND, RATIO, WATTS
 from mutsic_jax.reading.formats.contents import Column, warn
 from mutsic_jax.reading.schema.quantities import DRAWN_MARK, QUANTITIES, Quantities
@@ -152,6 +153,8 @@ def check_values(quantities: Quantities, settings: RadioSettings) -> None:
     drawn = DRAWN_MARK in quantities.columns  # whose units were judged as settings, by `draw`
     for quantity, values in quantities.values.items():
         field, column = QUANTITIES[quantity], quantities.columns[quantity]
+        if "_db" not in str(column.unit) and (problem := underflow_problem(quantity, column.dtype)):
+            raise InputError(f"{column.where(None)}: {problem}")
         column.refuse(np.isnan(column.values), "is not a number")
         in_decibels = field.unit.symbol.startswith("dB")
         if not in_decibels:

@@ -1,7 +1,7 @@
-"""Chooses the reader of whatever the user passed: a path, a mapping, a `Link` or `Gains`."""
+"""Chooses the reader of whatever the user passed: a path, or an object in memory."""
 
 import os
-from collections.abc import Iterable
+from collections.abc import Collection, Iterable
 from pathlib import Path
 from typing import Any, Protocol
 
@@ -10,19 +10,26 @@ from mutsic_jax.errors import InputError
 from mutsic_jax.problem.link import Gains, Link
 from mutsic_jax.reading.formats.array_files import open_variables
 from mutsic_jax.reading.formats.contents import Arrays, Selector, Table
+from mutsic_jax.reading.formats.python_objects import read_object
 from mutsic_jax.reading.formats.table import read_table
-from mutsic_jax.reading.formats.variables import in_memory, read_fields, read_variables
+from mutsic_jax.reading.formats.variables import read_fields, read_variables
 
 _OWN_TYPES = {Link: "the link", Gains: "the gains", DrawnCells: "the cells"}
 
 
 class NamedArrays(Protocol):
-    """Arrays under names, as in a dict or a DataFrame."""
+    """Arrays under names, as in a dict, a DataFrame or a Dataset."""
 
     def keys(self) -> Iterable[Any]:
         """The arrays' names."""
 
     def __getitem__(self, name: Any, /) -> Any: ...
+
+
+class BareArray(Protocol):
+    """One array on its own, such as a DataArray, which is read as a node x node matrix."""
+
+    def __array__(self) -> Any: ...
 
 
 def is_table(source: Any) -> bool:
@@ -37,9 +44,18 @@ def own_type_name(source: Any) -> str:
 
 
 def read_source(
-    source: Any, selector: Selector, encoding: str | None, name: str = "the arrays"
+    source: Any,
+    selector: Selector,
+    encoding: str | None,
+    name: str = "the arrays",
+    keys: Collection[str] | None = None,
 ) -> Arrays | Table:
-    """The selected contents of a source. Messages call a mapping by `name`."""
+    """The selected contents of a source.
+
+    Args:
+        name: What messages call a mapping, a DataFrame or a Dataset.
+        keys: The labels that make a table of such an object's columns. With None it is arrays.
+    """
     if is_table(source):
         return read_table(Path(source), selector, encoding)
     if isinstance(source, str | os.PathLike):
@@ -49,8 +65,7 @@ def read_source(
         return read_fields(own_type_name(source), source._asdict(), selector.required)
     if not hasattr(source, "keys"):
         raise InputError(
-            "expected a path, a mapping of arrays, a Link, Gains or drawn cells, "
+            "expected a path, a DataFrame, a Dataset, a mapping, a Link, Gains or drawn cells, "
             f"not {type(source).__name__}"
         )
-    variables = {str(key): in_memory(values) for key, values in dict(source).items()}
-    return read_variables(name, variables, selector)
+    return read_object(name, source, selector, keys)

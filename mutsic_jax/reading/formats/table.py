@@ -1,8 +1,6 @@
 """Reads the selected columns of a table into arrays, a block of rows at a time."""
 
 import itertools
-import re
-import unicodedata
 from collections import deque
 from collections.abc import Iterable, Iterator, Mapping, Sequence
 from contextlib import suppress
@@ -13,9 +11,17 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from mutsic_jax.common.spreadsheet import from_text
 from mutsic_jax.errors import InputError
-from mutsic_jax.reading.formats.contents import TEXT, Column, Labels, Name, Selector, Table, warn
+from mutsic_jax.reading.formats.contents import (
+    TEXT,
+    Column,
+    Labels,
+    Name,
+    Selector,
+    Table,
+    sorted_labels,
+    warn,
+)
 from mutsic_jax.reading.formats.large_tables import (
     Block,
     NotPlainError,
@@ -29,19 +35,6 @@ from mutsic_jax.reading.formats.summary_rows import TAIL_ROWS, check_summary_row
 MAX_ROWS = 20_000_000
 _QUICK_FROM_BYTES = 2_000_000  # below this pandas takes longer to import than it saves
 _BLOCK_ROWS = 500  # few enough that a block's strings stay in cache
-
-
-def _natural_order(label: str) -> tuple[list[Any], str]:
-    parts = re.split(r"([0-9]{1,18})", label)
-    return [int(part) if index % 2 else part for index, part in enumerate(parts)], label
-
-
-def sorted_labels(written: Iterable[str], codes: NDArray[np.intp]) -> Labels:
-    """Labels tidied and sorted, p2 before p10, so that the order of the rows changes no result."""
-    clean = [from_text(unicodedata.normalize("NFC", label).strip()) for label in written]
-    names = sorted(set(clean), key=_natural_order)
-    rank = {name: index for index, name in enumerate(names)}
-    return Labels(names, np.array([rank[label] for label in clean])[codes])
 
 
 def _too_many_rows(path: Path) -> InputError:

@@ -10,20 +10,29 @@ from numpy.typing import NDArray
 
 from mutsic_jax.errors import InputError
 from mutsic_jax.problem.choices import MAX_LINKS
-from mutsic_jax.reading.formats.contents import TEXT, Arrays, Column, Selector
+from mutsic_jax.problem.labels import Axis, axes_of, is_labelled
+from mutsic_jax.problem.number_types import NotAnArrayError, unwrapped
+from mutsic_jax.reading.formats.contents import TEXT, Arrays, Column, Name, Selector
 
 MAX_VALUES = 4 * MAX_LINKS  # over all the variables that are read
 MAX_STRUCT_DEPTH = 16  # a struct that lies deeper is not opened
 
 
 class Variable(NamedTuple):
-    """What an input declares of a variable, and how to load it. A sparse one loads as dense."""
+    """What an input declares of a variable, and how to load it. A sparse one loads as dense.
+
+    Attributes:
+        axes: As in `Column`.
+        missing: Which entries are masked, None or NA. They load as NaN, or as empty text.
+    """
 
     shape: tuple[int, ...]
     numeric: bool
     load: Callable[[], Any]
     text: bool = False
     sparse: bool = False
+    axes: tuple[Axis, ...] = ()
+    missing: NDArray[np.bool_] | None = None
 
 
 NOT_AN_ARRAY = Variable((), False, lambda: None)
@@ -44,20 +53,26 @@ def dense(
     return np.asarray(matrix.toarray())
 
 
-def in_memory(values: Any) -> Variable:
+def in_memory(values: Any, axes: tuple[Axis, ...] | None = None) -> Variable:
     """A Python object as a variable. Every array that a user passes comes through here."""
     try:
-        array = np.asarray(values)
-    except ValueError:  # ragged
+        array, missing = unwrapped(values)
+    except NotAnArrayError:
         return NOT_AN_ARRAY
-    kind = array.dtype.kind
-    return Variable(array.shape, kind in "iufc", lambda: array, kind in "UOT")
+    numeric, text = array.dtype.kind in "iufc", array.dtype.kind in "UOT"
+    if missing is not None and (numeric or text):
+        array = np.where(missing, np.nan if numeric else "", array)
+    axes = axes_of(values) if axes is None else axes
+    is_given = values is not None
+    return Variable(array.shape, numeric and is_given, lambda: array, text, False, axes, missing)
 
 
-def _entry(variable: str, shape: tuple[int, ...], index: int | None) -> str:
-    if index is None or not shape:
-        return variable
-    return f"{variable}{[*map(int, np.unravel_index(index, shape))]}"
+def _entry(name: str, shape: tuple[int, ...], missing: Any, index: int | None) -> str:
+    if index is None:
+        return name
+    place = [*map(int, np.unravel_index(index, shape))] if shape else ""
+    is_missing = missing is not None and missing.flat[index]
+    return f"{name}{place}{' (masked or missing)' * bool(is_missing)}"
 
 
 def _load(
@@ -81,9 +96,13 @@ def _load(
             raise InputError(f"{prefix} {name}: is complex; give the power gain abs(h)^2")
         if values.size == 0:
             raise InputError(f"{prefix} {name}: is empty")
-        values = np.asarray(values, np.float64 if variable.numeric else str)
         columns[name] = Column(
-            values, name, None, partial(_entry, f"{prefix} {name}", values.shape)
+            np.asarray(values, np.float64 if variable.numeric else str),
+            name,
+            None,
+            partial(_entry, f"{prefix} {name}", values.shape, variable.missing),
+            values.dtype.name,
+            variable.axes,
         )
     return columns
 
@@ -92,6 +111,21 @@ def read_variables(source: str, variables: Mapping[str, Variable], selector: Sel
     """The variables that the selector picks, by quantity."""
     scalars = {name for name, own in variables.items() if own.numeric and math.prod(own.shape) == 1}
     names = selector.select(source, list(variables), structs=True, scalars=scalars)
+    return load_selected(source, variables, names, selector)
+
+
+def _filled(column: Column, variable: Variable, empty: float) -> Column:
+    """Gives missing entries the value of a table's empty ones. Labelled arrays have NaN there."""
+    missing = np.isnan(column.values) if is_labelled(variable.axes) else variable.missing
+    if missing is None:
+        return column
+    return column._replace(values=np.where(missing, empty, column.values))
+
+
+def load_selected(
+    source: str, variables: Mapping[str, Variable], names: Mapping[str, Name], selector: Selector
+) -> Arrays:
+    """The variables with the `names` that the selector has picked, by quantity."""
     picked = {name.written: variables[name.written] for name in names.values()}
     labels = [name.written for name in names.values() if name.unit == TEXT]
     for quantity, (_, written, unit) in names.items():
@@ -102,7 +136,9 @@ def read_variables(source: str, variables: Mapping[str, Variable], selector: Sel
             )
     loaded = _load(f"{source}, variable", picked, labels)
     columns = {q: loaded[name.written]._replace(unit=name.unit) for q, name in names.items()}
-    for column in columns.values():
+    for quantity, column in columns.items():
+        if quantity in selector.empty and column.unit != TEXT:
+            columns[quantity] = _filled(column, picked[column.name], selector.empty[quantity])
         if picked[column.name].sparse and "_db" in str(column.unit):
             column.refuse(
                 column.values == 0,

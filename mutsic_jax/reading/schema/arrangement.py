@@ -2,6 +2,7 @@
 
 import math
 from collections.abc import Iterable, Mapping, Sequence
+from types import MappingProxyType
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -21,7 +22,7 @@ class Arrangement(NamedTuple):
     """Values that broadcast together: over [D, K, N] for a cell, and in any shape otherwise.
 
     Attributes:
-        pairs, cus, realizations, listed, reading: As in `Cell`.
+        pairs, cus, realizations, listed, reading, given_labels: As in `Cell`.
         assumptions: What had to be assumed about the axes, in the words of a warning.
     """
 
@@ -32,11 +33,12 @@ class Arrangement(NamedTuple):
     listed: NDArray[np.bool_] | None = None
     reading: Reading | None = None
     assumptions: Sequence[str] = ()
+    given_labels: Mapping[str, Sequence[str]] = MappingProxyType({})
 
     def cell(self, link: Link) -> Cell:
         """The cell with these labels, given the link that was built from the values."""
         labels = self.pairs, self.cus, self.realizations
-        return Cell(link, *labels, listed=self.listed, reading=self.reading)
+        return Cell(link, *labels, self.listed, None, self.reading, self.given_labels)
 
 
 def long_axes(shape: Iterable[int]) -> list[int]:
@@ -89,9 +91,9 @@ def arrange_rows(table: Table, quantities: Quantities) -> Arrangement:
     places = tuple(labels.codes for labels in axes.values())
     row_at, repeat = first_rows(places, shape)
     if repeat is not None:
-        line = table.lines[row_at[tuple(codes[repeat] for codes in places)]]
+        first = f"{table.line_word} {table.lines[row_at[tuple(at[repeat] for at in places)]]}"
         key = ", ".join(f"{name} {labels.of(repeat)}" for name, labels in axes.items())
-        raise InputError(f"{table.where(repeat)}: is a duplicate of line {line} ({key})")
+        raise InputError(f"{table.where(repeat)}: is a duplicate of {first} ({key})")
     listed = np.atleast_3d(row_at < len(table.lines))
     # An absent link borrows the first row's numbers, so that all are valid. It is masked later.
     row_at = np.where(listed, np.atleast_3d(row_at), 0)

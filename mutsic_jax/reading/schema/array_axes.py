@@ -264,8 +264,17 @@ def _assumptions(
         yield f"read {', '.join(unsure)}; to be sure, give all of [R, D, K]"
 
 
-def arrange_arrays(arrays: Quantities, stated: str | None) -> Arrangement:
-    """Arrays as a cell or a batch. `Gains` and files of `draw` have the documented order."""
+class AxesByShape(NamedTuple):
+    """The order that plain arrays are read in, each one's `axes`, and what that assumes."""
+
+    order: AxisOrder
+    axes: dict[str, str]
+    assumed: bool
+    assumptions: list[str]
+
+
+def axes_by_shape(arrays: Quantities, stated: str | None) -> AxesByShape:
+    """The axes of a cell's arrays. `Gains` and files of `draw` have the documented order."""
     rivals: list[AxisOrder] = []
     drawn, own_type = DRAWN_MARK in arrays.columns, arrays.columns["h_d"].unit is None
     known = (own_type or drawn) and stated in (None, DOCUMENTED_ORDER)
@@ -277,16 +286,23 @@ def arrange_arrays(arrays: Quantities, stated: str | None) -> Arrangement:
         order, rivals = _documented_order(arrays)
     check_size(arrays.source, *order.sizes.values())
     axes = {q: _axes_of(arrays, order, q, bool(stated) and not known) for q in arrays.values}
-    sizes = {CELL_AXES[a]: n for a, n in order.sizes.items() if a != "R" or a in order.letters}
-    reading = Reading(
-        axis_names(order.letters),
-        sizes,
-        {arrays.columns[q].name: axis_names(fits[0]) for q, fits in axes.items()},
+    return AxesByShape(
+        order,
+        {quantity: fits[0] for quantity, fits in axes.items()},
         bool(rivals) or (not known and any(len(fits) > 1 for fits in axes.values())),
+        [] if known or stated else list(_assumptions(arrays, order, rivals, axes)),
     )
+
+
+def arrange_arrays(arrays: Quantities, stated: str | None) -> Arrangement:
+    """Plain arrays as a cell or a batch."""
+    order, axes, assumed, assumptions = axes_by_shape(arrays, stated)
+    sizes = {CELL_AXES[a]: n for a, n in order.sizes.items() if a != "R" or a in order.letters}
+    variables = {arrays.columns[q].name: axis_names(own) for q, own in axes.items()}
+    reading = Reading(axis_names(order.letters), sizes, variables, assumed)
     return Arrangement(
-        {q: order.place(arrays.values[q], fits[0]) for q, fits in axes.items()},
+        {q: order.place(arrays.values[q], own) for q, own in axes.items()},
         *numbered(*sizes.values()),
-        reading=None if own_type else reading,
-        assumptions=() if known or stated else list(_assumptions(arrays, order, rivals, axes)),
+        reading=None if arrays.columns["h_d"].unit is None else reading,
+        assumptions=assumptions,
     )

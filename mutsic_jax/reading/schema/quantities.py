@@ -59,10 +59,15 @@ def _settled_quantities(settings: RadioSettings) -> set[str]:
     return settled | noise if given & NOISE_SETTINGS else settled
 
 
-def gain_names(settings: RadioSettings, rename: Rename, table: bool, cell: bool) -> Recogniser:
-    """The recogniser of gains and radio values. A `table` read as a `cell` needs labels too."""
+def gain_names(
+    settings: RadioSettings, rename: Rename, table: bool, cell: bool, labelled: bool = False
+) -> Recogniser:
+    """The recogniser of gains and radio values.
+
+    A `table` read as a `cell` needs labels too, and `labelled` arrays may have them.
+    """
     return Recogniser(
-        {**_LINK_NUMBERS, **CELL_LABELS} if table and cell else _LINK_NUMBERS,
+        {**_LINK_NUMBERS, **CELL_LABELS} if labelled or (table and cell) else _LINK_NUMBERS,
         required_gains(settings) + ["pair", "cu"] * (table and cell),
         rename,
         empty={q: field.neutral for q, field in QUANTITIES.items() if not np.isnan(field.neutral)},
@@ -72,10 +77,12 @@ def gain_names(settings: RadioSettings, rename: Rename, table: bool, cell: bool)
     )
 
 
-def matrix_names(settings: RadioSettings, rename: Rename) -> Recogniser:
-    """The recogniser of a matrix, and of the scalars that may stand beside it."""
+def matrix_names(
+    settings: RadioSettings, rename: Rename, labels: Vocabulary | None = None
+) -> Recogniser:
+    """The recogniser of a matrix, its axes' `labels`, and the scalars that may stand beside it."""
     scalars = {q: units for q, units in _LINK_NUMBERS.items() if q not in GAINS}
-    vocabulary = {NODE_GAIN: tuple(RATIO.convert), **scalars}
+    vocabulary = {NODE_GAIN: tuple(RATIO.convert), **scalars, **(labels or {})}
     settled, review = _settled_quantities(settings), partial(unread_settings, settings=settings)
     return Recogniser(vocabulary, [NODE_GAIN], rename, settled=settled, review=review)
 
@@ -108,6 +115,6 @@ def convert(source: str, columns: Mapping[str, Column]) -> Quantities:
     values = {
         q: np.asarray(c.values if c.unit is None else QUANTITIES[q].unit.convert[c.unit](c.values))
         for q, c in columns.items()
-        if q != DRAWN_MARK
+        if q in QUANTITIES
     }
     return Quantities(source, columns, values)
