@@ -2,7 +2,6 @@
 
 import os
 from collections.abc import Sequence
-from pathlib import Path
 
 from mutsic_jax.analysis.score import Score, score_answers
 from mutsic_jax.api.inputs import (
@@ -29,6 +28,7 @@ from mutsic_jax.problem.policy import SchemeChoices, optimum_name
 from mutsic_jax.reading.answers import AnswerSource, read_answers
 from mutsic_jax.reading.checks.complete_link import build_link
 from mutsic_jax.reading.links import Nodes, Source, read_cell
+from mutsic_jax.reading.nodes import NodeSource
 from mutsic_jax.reading.positions import read_positions
 from mutsic_jax.reading.schema.renaming import Naming, Rename
 from mutsic_jax.settings.scenario import Scenario
@@ -40,7 +40,7 @@ def allocate(
     cell: Source | None = None,
     scenario: Scenario | None = None,
     *,
-    positions: str | os.PathLike[str] | None = None,
+    positions: NodeSource | None = None,
     schemes: SchemeChoices = PAPER_SCHEMES,
     seed: int = 0,
     keep_tables: bool = False,
@@ -53,12 +53,12 @@ def allocate(
     """Matches a cell's pairs to its CUs, and finds the powers of the chosen links.
 
     Args:
-        cell: A table or array file, a mapping of arrays, a `Link`, `Gains`, or the result of
-            `draw`. A `Link` must broadcast to [D, K] or [R, D, K], and in it a vector of a pair's
-            own gains or limits counts as [D, 1].
+        cell: A table or array file, a DataFrame, a Dataset, a mapping of arrays, a `Link`, `Gains`,
+            or the result of `draw`. A `Link` must broadcast to [D, K] or [R, D, K], and in it a
+            vector of a pair's own gains or limits counts as [D, 1]. The result's labels are sorted.
         scenario: As for `solve`. It also gives the assignment rule, and for positions the channel
             model.
-        positions: A table of positions, instead of `cell`.
+        positions: A file, DataFrame, Dataset or mapping of positions, instead of `cell`.
         schemes, rename, ignore, axes, nodes, encoding: As for `solve`.
         seed: The seed of shadowing and fading over positions, and of a random assignment. If it is
             0, the result of `draw` uses its own seed.
@@ -70,10 +70,11 @@ def allocate(
     if positions is not None and cell is None:
         if axes is not None or nodes is not None:
             raise SettingError("nodes" if axes is None else "axes", "has no effect on positions")
-        layout, pairs, cus = read_positions(Path(positions), naming, encoding, scenario)
+        layout, pairs, cus = read_positions(positions, naming, encoding, scenario)
         warn_of_unit_mistakes(scenario)
         gains = gains_at(layout, scenario, choice.seed)
-        link = build_link(os.fspath(positions), gains._asdict(), scenario)
+        name = os.fspath(positions) if isinstance(positions, str | os.PathLike) else "the positions"
+        link = build_link(name, gains._asdict(), scenario)
         checked = Cell(link, pairs, cus, layout=layout)
         warn_of_unused_by_positions(scenario, checked)
     elif cell is not None and positions is None:
@@ -117,10 +118,10 @@ def score(
 
     Args:
         cells: The gains, in any form that `allocate` takes.
-        answers: A table, an array file, a mapping or a DataFrame with `cu`, `p1_w`, `p2_w` and
-            optionally `pu_w`. Either each row also has its `pair`, and in a batch its
+        answers: A file, a DataFrame, a Dataset or a mapping with `cu`, `p1_w`, `p2_w` and
+            optionally `pu_w`. Either each answer is labelled with its `pair`, and in a batch its
             `realization`, or the arrays have shape [D] or [R, D]. A `cu` is a label, or -1 or
-            empty for none; `cu_index` counts from 0 instead.
+            empty for none; `cu_index` counts from 0 instead, and `cu_number` from 1.
         scenario, rename, ignore, axes, nodes, encoding: As for `solve`.
         duplex, sic: As for `evaluate`. They also name the optimum.
         rename_answers: Like `rename`, for the answers. `ignore` applies to them too.

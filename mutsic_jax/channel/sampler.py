@@ -16,6 +16,7 @@ from mutsic_jax.channel.model import ChannelNumbers, channel_model
 from mutsic_jax.channel.random import Stream
 from mutsic_jax.errors import InputError, InputWarning, SettingError
 from mutsic_jax.problem.link import Gains
+from mutsic_jax.problem.number_types import underflow_problem
 from mutsic_jax.settings.channel import LayoutSettings, PropagationSettings
 from mutsic_jax.settings.scenario import Scenario
 from mutsic_jax.settings.study import Study
@@ -87,6 +88,8 @@ def _one_realization(sampler: Sampler, key: Array, settings: SamplerSettings) ->
             raise InputError(f"the sampler's {name} has shape {array.shape}, not {shape}")
         if jnp.iscomplexobj(array):
             raise InputError(f"the sampler's {name} is complex; return the power gain abs(h)**2")
+        if problem := underflow_problem(name, array.dtype):
+            raise InputError(f"the sampler's {name} {problem}")
         return array
 
     return Gains._make(map(checked, Gains._fields, gains, expected))

@@ -11,11 +11,12 @@ from jax import Array
 
 from mutsic_jax.errors import SettingError
 from mutsic_jax.power.budget import Budget, as_floats, link_budget
+from mutsic_jax.power.given_arrays import link_fields, plain_arrays
 from mutsic_jax.power.plan import Plan, SlotSolver, one_way_plan, to_allocation
 from mutsic_jax.power.vectorise import link_shape
 from mutsic_jax.problem.allocation import Allocation
 from mutsic_jax.problem.choices import LinkRules
-from mutsic_jax.problem.link import Link, with_all_gains
+from mutsic_jax.problem.link import Link
 from mutsic_jax.xla.switches import default_switches
 
 Planner = Callable[[Budget, LinkRules], Plan]
@@ -83,7 +84,8 @@ class Scheme:
     def solve(self, link: Link, rules: LinkRules) -> Allocation[Array]:
         """The allocation, in pure JAX. It broadcasts, and follows the link's floating type."""
         rules = rules.checked().without(self.ignores)
-        return _solve(Link(*as_floats(with_all_gains(link, rules.traffic))), self, rules)
+        fields = plain_arrays("the link", link_fields(link, rules.traffic))
+        return _solve(Link(*as_floats([*fields.values()])), self, rules)
 
 
 @partial(jax.jit, static_argnames=("scheme", "rules"))

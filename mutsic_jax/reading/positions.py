@@ -1,5 +1,6 @@
 """Reads positions: a table in metres or in latitude and longitude, or GeoJSON points."""
 
+import os
 from functools import partial
 from pathlib import Path
 
@@ -8,7 +9,7 @@ import numpy as np
 from mutsic_jax.channel.layout import Layout, Position
 from mutsic_jax.reading.checks.nodes import check_range
 from mutsic_jax.reading.formats.geojson import is_geojson, read_points
-from mutsic_jax.reading.formats.table import read_table
+from mutsic_jax.reading.nodes import NodeSource, read_nodes
 from mutsic_jax.reading.schema.arrangement import check_size
 from mutsic_jax.reading.schema.nodes import POSITION_NAMES, ROLE_LABELS, offsets_from_m, roles_of
 from mutsic_jax.reading.schema.recogniser import Recogniser
@@ -18,7 +19,7 @@ from mutsic_jax.settings.radio import RadioSettings
 
 
 def read_positions(
-    path: Path, rename: Rename, encoding: str | None, settings: RadioSettings | None = None
+    source: NodeSource, rename: Rename, encoding: str | None, settings: RadioSettings | None = None
 ) -> tuple[Layout, list[str], list[str]]:
     """The layout around the BS, and the labels of the pairs and of the CUs.
 
@@ -31,10 +32,10 @@ def read_positions(
         empty=dict.fromkeys(POSITION_NAMES.keys() - {"role"}, np.nan),  # as an unused node may be
         review=partial(unread_of_positions, settings=settings),
     )
-    if is_geojson(path):
+    if isinstance(source, str | os.PathLike) and is_geojson(path := Path(source)):
         table = read_points(path, partial(names, ROLE_LABELS), "id" in targets(rename), encoding)
     else:
-        table = read_table(path, names(POSITION_NAMES), encoding)
+        table = read_nodes(source, names(POSITION_NAMES), encoding, "the positions")
 
     roles = roles_of(table)
     check_size(table.source, len(roles.pairs), len(roles.cus))
