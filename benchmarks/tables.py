@@ -1,11 +1,14 @@
-"""Large CSV tables through `solve` and `allocate`, as whole processes."""
+"""Large CSV tables through `solve` and `allocate`, as whole processes and from a frame."""
 
+from functools import partial
 from pathlib import Path
 from tempfile import TemporaryDirectory
 
 import numpy as np
+import pandas as pd
 
-from benchmarks.measure import command, target
+import mutsic_jax as mj
+from benchmarks.measure import command, medians, target
 from tests.samples import DATA
 
 _SIZES = (100_000, 1_000_000)
@@ -22,6 +25,15 @@ def _write_table(path: Path, rows: int) -> None:
             moved_db = (gains_db + rng.normal(0, 4, gains_db.shape)).round(3).tolist()
             for cell, gains in zip(cells, moved_db, strict=True):
                 file.write(",".join(map(str, [realization, *cell[:2], *gains, *cell[8:]])) + "\n")
+
+
+def _frame_beside_its_file(path: Path) -> None:
+    """`allocate` in this process, after a first call has compiled its programs."""
+    sources = {"frame": pd.read_csv(path), "file": path}
+    mj.allocate(path)
+    seconds = medians({name: partial(mj.allocate, own) for name, own in sources.items()}, rounds=3)
+    print(f"allocate in Python: frame {seconds['frame']:.1f} s, CSV {seconds['file']:.1f} s")
+    target("a frame of a million rows over its CSV", seconds["frame"] / seconds["file"], most=1)
 
 
 def main() -> None:
@@ -45,3 +57,4 @@ def main() -> None:
             target(f"{verb}, peak MB", max(cold.peak_mb, large.peak_mb), most=2000)
             growth = (large.seconds - start.seconds) / (small.seconds - start.seconds)
             target(f"{verb}, time for ten times the rows, start-up aside", growth, most=13)
+        _frame_beside_its_file(folder / f"{_SIZES[1]}.csv")

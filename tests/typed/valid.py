@@ -6,6 +6,7 @@ from typing import Any, assert_type
 import jax
 import jax.numpy as jnp
 import numpy as np
+import pandas as pd
 import xarray as xr
 from matplotlib.axes import Axes
 from numpy.typing import NDArray
@@ -53,6 +54,20 @@ def links() -> None:
     assert_type(mj.fd_decodable(link).uses_sic, jax.Array)
     rated = mj.evaluate(link, 0.01, np.ones(50), (0.1, jnp.ones(50)), duplex="half")
     assert_type(rated.violations["cu_rate_min"], jax.Array)
+
+
+def labelled(frame: pd.DataFrame, dataset: xr.Dataset, arrays: dict[str, xr.DataArray]) -> None:
+    mj.allocate(frame)
+    mj.allocate(positions=frame)
+    mj.allocate(positions=dataset)
+    mj.allocate(dataset["gain_db"], nodes=frame)
+    mj.allocate(np.zeros((4, 4)), nodes={"role": ["bs"]}, rename={"matrix": "gain_db"})
+    mj.score(dataset, arrays, nodes=dataset)
+    mj.score(mj.Gains(**arrays), dataset)
+    mj.solve(arrays)
+    mj.explain(dataset)
+    mj.sensitivities(dataset)
+    mj.evaluate(mj.Link(**arrays), arrays["p1"], frame["p2"])
 
 
 def policies() -> None:
