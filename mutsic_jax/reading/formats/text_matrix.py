@@ -5,6 +5,7 @@ import itertools
 import os
 import re
 from collections.abc import Iterable, Iterator
+from contextlib import suppress
 from pathlib import Path
 
 import numpy as np
@@ -19,11 +20,12 @@ from mutsic_jax.reading.formats.rows import open_rows
 from mutsic_jax.reading.formats.variables import in_memory, read_variables
 
 MATRIX = "matrix"  # the variable's name, which the user maps to one with a unit
-_NO_ROW = re.compile(r"[\s,;|\x1a]*+$|\s*+(?:[#%]|sep=.\s*$)")  # blank, a comment, Excel's hint
+_EXCEL_ERROR = r"#N/A\b|#[A-Z/0]+[!?]"  # as on a diagonal, where the distance is zero
+_NO_ROW = re.compile(rf"[\s,;|\x1a]*+$|\s*+(?:(?!{_EXCEL_ERROR})[#%]|sep=.\s*$)")
 _SPACE_BETWEEN_NUMBERS = re.compile(r"\w +[-+\u2212]?\w")
 _LINK_COLUMN = re.compile(r"\s*h_?d", re.IGNORECASE)
-_NO_VALUE = ("", "-", "NA", "N/A", "#N/A")
-_CURE = "a matrix in a table must hold only numbers, with no names of rows or columns"
+_NO_VALUE = re.compile(rf"|-|(?i:n/?a)|{_EXCEL_ERROR}")
+_CURE = "a bare matrix has no names of rows or columns, and any title starts with #"
 
 Row = tuple[int, list[str]]  # a line's number, and its entries
 
@@ -56,8 +58,11 @@ def _rows(path: Path, encoding: str | None) -> Iterator[Row]:
 
 
 def _numbers(path: Path, line: int, entries: list[str]) -> NDArray[np.float64]:
+    with suppress(BadNumberError):
+        return parse_numbers(entries, "", None)
+    filled = ["nan" if _NO_VALUE.fullmatch(entry.strip()) else entry for entry in entries]
     try:
-        return parse_numbers(["nan" if e.strip() in _NO_VALUE else e for e in entries], "", None)
+        return parse_numbers(filled, "", None)
     except BadNumberError as error:
         raise InputError(f"{path}, line {line}: {error}; {_CURE}") from None
 

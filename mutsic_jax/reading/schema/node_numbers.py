@@ -31,7 +31,7 @@ def matrix_rows(table: Table, size: int) -> NDArray[np.intp] | None:
         warn(table.source, f"node holds no row numbers, and was not read; {_CURE}")
         return None
     # If every node is listed, the numbers themselves show whether they count from 0 or from 1.
-    first, seen = int(is_complete and 0 not in numbers), set[float]()
+    first, seen = int(is_complete and 0 not in numbers and size in numbers), set[float]()
     for row, number in enumerate(numbers.tolist()):
         if number in seen or not first <= number < first + size:
             problem = f"is not a row of the matrix, from {first} to {first + size - 1}"

@@ -19,6 +19,7 @@ WRITERS = {
     "padded.csv": lambda path, matrix: np.savetxt(path, matrix, delimiter=", "),
     "trailing.txt": lambda path, matrix: np.savetxt(path, matrix, delimiter="\t", newline="\t\n"),
     "empty_entries.csv": as_csv(**BARE, encoding="utf-8-sig"),
+    "errors.csv": as_csv(**BARE, na_rep="#NUM!"),
     "german.csv": as_csv(**BARE, sep=";", decimal=","),
     "german.txt": as_csv(**BARE, sep=" ", decimal=",", na_rep="NaN"),
     "unicode.txt": as_csv(**BARE, sep="\t", encoding="utf-16"),
