@@ -113,6 +113,7 @@ def test_a_copy_with_additions_is_the_study_and_keeps_them(result, out, engine):
     assert_refused(STUDY, out, "attribute note, which would be lost", counts=[40])
 
 
+@pytest.mark.exhaustive
 def test_an_added_group_is_not_lost_and_a_mere_look_changes_nothing(result, out):
     with h5py.File(out, "r+") as file:
         file.create_group("fits")
@@ -140,6 +141,7 @@ def test_a_saved_copy_without_checksums_is_used_with_a_warning_and_never_replace
     assert_refused(study, path, "saved again by another program", counts=[40])
 
 
+@pytest.mark.exhaustive
 def test_simulate_refuses_an_edited_result_until_told_to_overwrite(mutsic):
     command = "simulate", "--realizations", 20, "--out", "r.nc"
     right = mutsic.json(*command)

@@ -79,10 +79,11 @@ def _coordinates(where: str, feature: Any) -> list[float]:
     kind, point = _member(geometry, "type"), _member(geometry, "coordinates")
     if kind != "Point":
         raise InputError(f"{where}: its geometry is {kind or 'missing'!r:.40}; keep only Points")
-    numeric = isinstance(point, list) and all(isinstance(part, _Number) for part in point)
+    numeric = isinstance(point, list) and all(isinstance(part, _Number) for part in point[:2])
     if not numeric or len(point) < 2:
         raise InputError(f"{where}: its coordinates must be the numbers [longitude, latitude]")
-    return [*map(float, point), 0.0][:3]
+    height = [part for part in point[2:3] if isinstance(part, _Number)]  # NaN or null is none
+    return [*map(float, point[:2] + height), 0.0][:3]
 
 
 def _label(where: str, feature: Any, key: str) -> str:

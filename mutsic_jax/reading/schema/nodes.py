@@ -98,7 +98,7 @@ def offsets_from_m(roles: Roles) -> NDArray[Any]:
         for quantity, column in table.columns.items()
     }
     for column in columns.values():
-        column.refuse(is_used & ~np.isfinite(column.values), "is empty, or not a finite number")
+        column.refuse(is_used & ~np.isfinite(column.values), "is not a finite number")
     if columns.keys() == {"x", "y"}:
         return np.stack([columns[axis].values - columns[axis].values[origin] for axis in "xy"])
     if columns.keys() != {"latitude", "longitude"}:

@@ -49,6 +49,7 @@ def read(tmp_path, text, name="nodes.geojson", encoding="utf-8", rename=None):
         {"text": TEXT.replace('"latitude": 0', '"rssi": NaN, "sinr": [-Infinity]')},
         {"text": with_feature_ids(lambda own: own.pop("id"))},
         {"text": with_feature_ids(lambda own: "0")},
+        {"text": TEXT.replace("45.0]", "45.0, NaN]")},
         {
             "text": with_feature_ids(len)
             .replace('"id": 7,', '"name": 7,')

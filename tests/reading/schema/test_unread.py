@@ -89,6 +89,7 @@ def test_heights_are_named_until_they_are_ignored(tmp_path):
     assert not said(lambda: read_positions(path, Naming(ignore="h_m"), None))
 
 
+@pytest.mark.exhaustive
 def test_a_setting_among_positions_is_named(tmp_path):
     path = with_column(tmp_path, "positions.csv", "pu_max_dbm")
     with pytest.warns(InputWarning, match="pu_max_dbm was not read.* pu_max_dbm = 24"):

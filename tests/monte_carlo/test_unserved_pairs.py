@@ -19,6 +19,7 @@ def drawn(result, variable):
     return plots.cdf(result, Figure().add_subplot(), variable=variable)
 
 
+@pytest.mark.exhaustive
 def test_kept_arrays_have_a_cu_only_for_served_pairs(tmp_path):
     path = tmp_path / "r.nc"
     sweep(STUDY | {"realizations": 20}, path)
