@@ -11,13 +11,15 @@ from jax import Array
 
 from mutsic_jax.errors import SettingError
 from mutsic_jax.power.budget import Budget, as_floats, link_budget
+from mutsic_jax.power.given_arrays import link_fields, plain_arrays
 from mutsic_jax.power.plan import Plan, Planner, SlotSolver, one_way_plan, to_allocation
 from mutsic_jax.power.trade_off.optimum import TradeOff, best_trade_off
 from mutsic_jax.power.vectorise import link_shape
 from mutsic_jax.problem.allocation import Allocation
 from mutsic_jax.problem.choices import LinkRules
-from mutsic_jax.problem.link import Link, with_all_gains
+from mutsic_jax.problem.link import Link
 from mutsic_jax.problem.objective import OBJECTIVES
+from mutsic_jax.xla.switches import default_switches
 
 Discontinuities = Callable[[Budget, LinkRules], list[Array]]
 # What a plan is for: a user's answer, a Monte Carlo's sums, or a rate table.
@@ -103,10 +105,12 @@ class Scheme:
             return None
         return jnp.where(uses_sic, budget.cu_at_bs * z, budget.cu_target)
 
+    @default_switches()
     def solve(self, link: Link, rules: LinkRules) -> Allocation[Array]:
         """The allocation, in pure JAX. It broadcasts, and follows the link's floating type."""
         rules = rules.checked().without(self.ignores)
-        return _solve(Link(*as_floats(with_all_gains(link, rules))), self, rules)
+        fields = plain_arrays("the link", link_fields(link, rules))
+        return _solve(Link(*as_floats([*fields.values()])), self, rules)
 
 
 @partial(jax.jit, static_argnames=("scheme", "rules"))
