@@ -19,6 +19,25 @@ StatisticName = Literal[
     "gap_pct",
     "gap_ci95_pct",
     "illegal_share",
+    "cu_throughput_mbps",
+    "system_throughput_mbps",
+    "objective_mbps",
+    "spectral_efficiency_bps_hz",
+    "access_share",
+    "unserved_pairs_ci95",
+    "decodable_share_ci95",
+    "one_way_share_ci95",
+    "jain_index_ci95",
+    "served_pairs_ci95",
+    "cu_power_w_ci95",
+    "d2d_power_w_ci95",
+    "energy_efficiency_mbit_per_j_ci95",
+    "illegal_share_ci95",
+    "cu_throughput_mbps_ci95",
+    "system_throughput_mbps_ci95",
+    "objective_mbps_ci95",
+    "spectral_efficiency_bps_hz_ci95",
+    "access_share_ci95",
 ]
 SampleName = Literal[
     "totals_mbps",
@@ -40,3 +59,22 @@ class FurtherStatistics:
     gap_pct: float
     gap_ci95_pct: float
     illegal_share: float
+    cu_throughput_mbps: float
+    system_throughput_mbps: float
+    objective_mbps: float
+    spectral_efficiency_bps_hz: float
+    access_share: float
+    unserved_pairs_ci95: float
+    decodable_share_ci95: float
+    one_way_share_ci95: float
+    jain_index_ci95: float
+    served_pairs_ci95: float
+    cu_power_w_ci95: float
+    d2d_power_w_ci95: float
+    energy_efficiency_mbit_per_j_ci95: float
+    illegal_share_ci95: float
+    cu_throughput_mbps_ci95: float
+    system_throughput_mbps_ci95: float
+    objective_mbps_ci95: float
+    spectral_efficiency_bps_hz_ci95: float
+    access_share_ci95: float

@@ -12,3 +12,6 @@ class LinkSettings(Settings):
     sic_margin_db: float = 0.0
     sic_residual_db: float | None = None
     d2d_rate_min_mbps: float = 0.0
+    cu_weight: float = 1.0
+    noise_bs_dbm: float | None = None
+    d2d_sinr_min_db: float | None = None

@@ -51,7 +51,7 @@ def driver_of(known, **more):
 
 @pytest.mark.parametrize("weight", ["d2d_rate", "negative"])
 def test_a_link_can_be_feasible_with_no_weight(cells, weight, monkeypatch):
-    monkeypatch.setitem(WEIGHTS, "negative", lambda link, budget, plan: -1 - plan.nats)
+    monkeypatch.setitem(WEIGHTS, "negative", lambda budget, plan: -1 - plan.nats)
     (silent,) = steps_of(Policy("silent", lambda link: (0.0, 0.0, None)))
     silent = replace(silent, weight=weight)
     link, table = cells.link, driver_of(fields_of(cells)).table(silent)
@@ -59,13 +59,13 @@ def test_a_link_can_be_feasible_with_no_weight(cells, weight, monkeypatch):
     expected = np.broadcast_to(alone_bps >= link.cu_rate_min, (COUNT, 5, 20))
     assert 0 < expected.mean() < 1
     np.testing.assert_array_equal(np.moveaxis(table.feasible, -1, 0), expected)
-    assert not table.weight.any()
+    np.testing.assert_array_equal(table.weight, table.feasible * -(weight == "negative"))
     assert not table.uncertain.any()
-    assert not np.signbit(table.weight_bps).any()
+    assert not np.signbit(table.weight_bps[table.weight == 0]).any()
 
 
 def test_another_weight_changes_the_matching_but_not_the_rates(cells, monkeypatch):
-    monkeypatch.setitem(WEIGHTS, "log_rate", lambda link, budget, plan: jnp.log1p(plan.nats))
+    monkeypatch.setitem(WEIGHTS, "log_rate", lambda budget, plan: jnp.log1p(plan.nats))
     (step,), driver = steps_of("hd_nosic"), driver_of(fields_of(cells))
     fair = replace(step, weight="log_rate")
     rates_bps = solve(cells, schemes="hd_nosic")["hd_nosic"].allocation.rate
@@ -80,7 +80,10 @@ def test_the_known_gains_decide_and_the_true_gains_rate(cells):
     (step,), known = steps_of("hd_nosic"), fields_of(cells)
     true = known | {"h_d": known["h_d"] / 7, "h_d2_u": known["h_d2_u"] * 3}
     driver = driver_of(known, true=true)
-    (cu, (got, _)), (known_cu, (meant, _)) = (d.pairs(step, 0) for d in (driver, driver_of(known)))
+    (cu, (got, *_)), (known_cu, (meant, *_)) = (
+        driver.pairs(step, 0),
+        driver_of(known).pairs(step, 0),
+    )
     np.testing.assert_array_equal(cu, known_cu)
     np.testing.assert_allclose(got.pu_slot1, meant.pu_slot1, rtol=1e-12)
 
