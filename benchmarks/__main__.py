@@ -16,6 +16,7 @@ NAMES = (
     "monte_carlo",
     "devices",
     "decodable",
+    "objectives",
     "one_link",
     "stages",
     "growth",

@@ -13,6 +13,7 @@ from benchmarks.measure import RESULTS, medians
 from mutsic_jax import Link, Scenario
 from mutsic_jax.channel.draws import Shape, chunk_gains
 from mutsic_jax.channel.random import counter_words, open_stream
+from mutsic_jax.engine.alone import all_alone
 from mutsic_jax.engine.driver import sum_batch
 from mutsic_jax.engine.outcome import Links, chosen_links
 from mutsic_jax.engine.sizes import default_chunk_size
@@ -74,7 +75,7 @@ def _measure(dtype: str) -> tuple[dict[str, float], dict[str, float]]:
     filled = fill(_SCHEMES)
     tables = [np.nan_to_num(table, posinf=0) for table in filled]  # less the uncertain
     chosen = dict(zip(_SCHEMES, (munkres(table, 5, 20).cu for table in tables), strict=True))
-    references = References(np.float64(5), on_device(1, (_COUNT,)))
+    references = References(np.float64(5), *on_device((1, 1, 1), (_COUNT,)))
     stages = {
         "draws": draw,
         "HD tables": partial(fill, _SCHEMES[:2]),
@@ -82,6 +83,7 @@ def _measure(dtype: str) -> tuple[dict[str, float], dict[str, float]]:
         # Through a new view each time, since JAX remembers an array's host copy.
         "transfer": lambda: [np.asarray(jax.device_put(table, may_alias=True)) for table in filled],
         "Munkres": lambda: [munkres(table, 5, 20) for table in tables],
+        "the CUs alone": partial(all_alone, links, np.ones(20, bool), "d2d_rate"),
         "chosen links and sums": lambda: [
             sum_batch(Links(links), cu, references, np.ones(_COUNT, bool), scheme, LinkRules())
             for scheme, cu in chosen.items()

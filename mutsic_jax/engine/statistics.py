@@ -26,7 +26,7 @@ class References(NamedTuple):
 
     Attributes:
         pairs: How many pairs it has.
-        alone_mbps, alone_objective_mbps: Its CUs' total rate and its objective, with no pair served.
+        alone_mbps, alone_objective_mbps: Its CUs' total rate and its objective, with no pair.
         baseline_mbps: Its objective under the scheme's baseline.
         optimum_mbps: For a policy, its objective under the optimum.
         links, infeasible_links: How many links it has, and on how many a policy's powers fail.

@@ -26,6 +26,7 @@ def compilations(
     steps, (pairs, _, count) = with_references(steps), link_shape(tuple(fields.values()))
     cu = jax.ShapeDtypeStruct((pairs, count), np.int32)
     totals, mask = (jax.ShapeDtypeStruct((count,), dtype) for dtype in (np.float64, np.bool_))
+    other = Sums(None, totals, totals)
     compile_tables = partial(blocks.compile, fill_tables) if blocks else fill_tables.compile
     for (schemes, parameters), weight in dict.fromkeys((s.family, s.weight) for s in steps):
         yield partial(compile_tables, parameters.link(fields), schemes, parameters.rules, weight)
@@ -34,8 +35,7 @@ def compilations(
     for step in steps:
         links, static = Links(step.parameters.link(fields)), (step.scheme, step.parameters.rules)
         if blocks is None:
-            alone, other = Alone(totals, totals), Sums(None, totals, totals)
-            references = references_of(step, alone, lambda _, other=other: other, totals)
+            references = references_of(step, Alone(totals, totals), lambda _: other, totals)
             yield partial(sum_batch.compile, links, cu, references, mask, *static)
         else:
             yield partial(blocks.compile, outcome, (links, mask), *static)

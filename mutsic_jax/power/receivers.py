@@ -18,7 +18,7 @@ from mutsic_jax.power.trade_off.modes import modes_of
 from mutsic_jax.problem.allocation import Choice
 from mutsic_jax.problem.choices import Cancellers, Sic
 from mutsic_jax.problem.objective import Objective
-from mutsic_jax.xla.vector_math import largest, smallest, vectorised_log1p
+from mutsic_jax.xla.vector_math import largest, smallest
 
 # By how much each constraint is broken: its constraint ratio less 1, and 0 where it holds.
 Violations = dict[str, Array]
@@ -143,9 +143,7 @@ def _decodable(budget: Budget, x: Array, y: Array, z: Array | None, model: Recei
     def value_of(budget: Budget, point: Point, choice: Choice) -> Array:
         if not model.objective.counts_cu:
             return point.objective
-        cu_sinr = modes.link(budget, choice).setting(*point[:3]).cu_sinr
-        rates = map(vectorised_log1p, (point.objective, cu_sinr))
-        return model.objective.value(*rates, budget.cu_weight)
+        return modes.link(budget, choice).at(*point[:3]).value(model.objective, budget)
 
     def score(given: tuple[Budget, Array, Array, Array | None], choice: Choice) -> Array:
         (point, _, shortfalls, _), lowest_z = _under_choice(*given, choice)

@@ -62,7 +62,7 @@ class LinkField:
         senders: For a gain, the power limits of the transmitters on that path in the uplink.
         shorthand: A name under which a file gives this field for d1 and d2 at once.
         neutral: The value that equals leaving it unset, and that an empty entry stands for.
-        two_way_only: Whether this setting concerns only what d2 sends, so that a one-way pair has none.
+        two_way_only: Whether this setting concerns only what d2 sends, which one-way pairs lack.
         paper: The paper's symbol.
     """
 

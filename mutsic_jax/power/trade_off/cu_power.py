@@ -13,14 +13,14 @@ from mutsic_jax.power.trade_off.modes import (
     INFEASIBLE,
     ModeLink,
     Modes,
-    Setting,
+    Operation,
     Solver,
-    best_setting,
+    best_of,
 )
 from mutsic_jax.power.trade_off.search import Effort, maximise
 from mutsic_jax.problem.objective import Objective
 from mutsic_jax.xla.fusion import computed_once, fusible_divide
-from mutsic_jax.xla.vector_math import largest, smallest, vectorised_log1p
+from mutsic_jax.xla.vector_math import largest, smallest
 
 _EFFORT = Effort(12, 1, 24)
 
@@ -46,19 +46,18 @@ def best_cu_power(
     x, y, *_ = jnp.broadcast_arrays(x, y, *jax.tree.leaves(budget))
     slack = 1 + tolerance / 2  # for powers that were rounded. The other half is for this rounding
 
-    def setting_at(link: ModeLink, z: Array) -> Setting:
-        setting = link.setting(x, y, largest(z, 0.0))
-        rates = map(vectorised_log1p, (setting.point.objective, setting.cu_sinr))
-        value = objective.value(*rates, budget.cu_weight)
-        return setting._replace(score=jnp.where(z < 0, INFEASIBLE, value))
+    def at_z(link: ModeLink, z: Array) -> Operation:
+        operation = link.at(x, y, largest(z, 0.0))
+        value = operation.value(objective, budget)
+        return operation._replace(score=jnp.where(z < 0, INFEASIBLE, value))
 
     def best_z(link: ModeLink) -> Array:
         lowest, highest = _feasible_range(link, x, y, slack)
         z = highest
         if objective.d2d_weight:
-            per_z = largest(link.setting(x, y, jnp.ones_like(x)).cu_sinr, 1.0)
+            per_z = largest(link.at(x, y, jnp.ones_like(x)).cu_sinr, 1.0)
             sinr, _ = maximise(
-                lambda sinr: setting_at(link, fusible_divide(sinr, per_z)).score,
+                lambda sinr: at_z(link, fusible_divide(sinr, per_z)).score,
                 per_z * smallest(lowest, highest),
                 per_z * highest,
                 _EFFORT,
@@ -67,5 +66,5 @@ def best_cu_power(
         feasible = (lowest <= slack * highest) & (highest > 0) & link.pmcs_can_hold()
         return jnp.where(feasible, z, INFEASIBLE)
 
-    best = best_setting(*(own.best(Solver(best_z, setting_at), budget) for own in modes))
+    best = best_of(*(own.best(Solver(best_z, at_z), budget) for own in modes))
     return computed_once(jnp.where(best.score >= 0, best.point.z, 1.0))

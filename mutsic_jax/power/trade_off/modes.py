@@ -8,7 +8,7 @@ lowest pair of device powers, and that pair is also the best for the CU and for 
 from collections.abc import Callable, Sequence
 from functools import partial, reduce
 from itertools import product
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import jax.numpy as jnp
 from jax import Array
@@ -27,9 +27,10 @@ from mutsic_jax.power.numerics import ratio, rounding, select
 from mutsic_jax.power.pmc import all_pass, pmc2_plane, pmc4_plane
 from mutsic_jax.problem.allocation import Choice, Mode
 from mutsic_jax.problem.choices import Cancellers, Sic
+from mutsic_jax.problem.objective import Objective
 from mutsic_jax.xla.fusion import computed_once, fusible_divide
 from mutsic_jax.xla.tracing import traced_once
-from mutsic_jax.xla.vector_math import largest, smallest
+from mutsic_jax.xla.vector_math import largest, smallest, vectorised_log1p
 
 INFEASIBLE = -1.0  # a score below every true one
 
@@ -46,8 +47,8 @@ class Need(NamedTuple):
         return ratio(own - self.base - self.other * other, self.cu)
 
 
-class Setting(NamedTuple):
-    """Powers in one mode, as a candidate for the optimum.
+class Operation(NamedTuple):
+    """A way to operate a link, its powers and its mode, as a candidate for the optimum.
 
     Attributes:
         point: The powers, with the objective that ranks the pair's sum rates.
@@ -57,8 +58,13 @@ class Setting(NamedTuple):
 
     point: Point
     cu_sinr: Array
-    cancels: Array | int | Choice
+    cancels: Any
     score: Array
+
+    def value(self, objective: Objective, budget: Budget) -> Array:
+        """Its value under an objective, in nat/s/Hz."""
+        d2d_nats, cu_nats = map(vectorised_log1p, (self.point.objective, self.cu_sinr))
+        return objective.value(d2d_nats, cu_nats, budget.cu_weight)
 
 
 class ModeLink(NamedTuple):
@@ -80,13 +86,13 @@ class ModeLink(NamedTuple):
     pmcs_on_y: tuple[Need, ...] = ()
     pmcs_on_z: tuple[Plane, ...] = ()
 
-    def setting(self, x: Array, y: Array, z: Array) -> Setting:
+    def at(self, x: Array, y: Array, z: Array) -> Operation:
         """These powers with their SINRs, scored by the CU's. No constraint is tested."""
         at_d1 = fusible_divide(y, largest(*(heard.at(x, z) for heard in self.m2)))
         at_d2 = fusible_divide(x, largest(*(heard.at(y, z) for heard in self.m1)))
         cu_sinr = fusible_divide(z, largest(*(bound.at(x, y) for bound in self.cu)))
         point = Point(x, y, z, flush_to_zero(at_d1 + at_d2 + at_d1 * at_d2))
-        return Setting(point, cu_sinr, self.cancels, cu_sinr)
+        return Operation(point, cu_sinr, self.cancels, cu_sinr)
 
     def needs(self) -> tuple[list[Need], list[Need]]:
         """The lower bounds on x and on y, from the PMCs and the pair's minimum rates."""
@@ -117,20 +123,20 @@ class Solver(NamedTuple):
 
     Attributes:
         find: Gives that number, or `INFEASIBLE`.
-        setting: Gives the setting at that number.
+        operation: Gives the operation at that number.
     """
 
     find: Callable[[ModeLink], Array]
-    setting: Callable[[ModeLink, Array], Setting]
+    operation: Callable[[ModeLink, Array], Operation]
 
 
 @traced_once()
-def _lowest_setting(link: ModeLink, z: Array) -> Setting:
+def _at_lowest_powers(link: ModeLink, z: Array) -> Operation:
     """The lowest device powers that a CU power allows, scored by the CU's SINR."""
     lowest, is_feasible, z = _lowest_powers(*link.needs()), z >= 0, largest(z, 0.0)
     x, y = (smallest(1.0, largest(*(line.at(1.0, z) for line in own))) for own in lowest)
-    setting = link.setting(x, y, z)
-    return setting._replace(score=jnp.where(is_feasible, setting.cu_sinr, INFEASIBLE))
+    operation = link.at(x, y, z)
+    return operation._replace(score=jnp.where(is_feasible, operation.cu_sinr, INFEASIBLE))
 
 
 @traced_once()
@@ -138,7 +144,7 @@ def _highest_z(link: ModeLink) -> Array:
     """The highest CU power whose lowest device powers are within their limits."""
     lines = [line for own in _lowest_powers(*link.needs()) for line in own]
     z = smallest(1.0, *(ratio(1 - line.per_x, line.per_y) for line in lines))
-    (x, y, *_), cu_sinr, *_ = _lowest_setting(link, z)
+    (x, y, *_), cu_sinr, *_ = _at_lowest_powers(link, z)
     feasible = largest(*(line.per_x for line in lines)) <= 1
     feasible &= cu_sinr * (1 + rounding(z)) >= link.budget.cu_target
     if link.pmcs_on_z:
@@ -147,7 +153,7 @@ def _highest_z(link: ModeLink) -> Array:
 
 
 # The CU's SINR grows with z even as the devices keep up, so the highest z is the best for it.
-BEST_FOR_CU = Solver(_highest_z, _lowest_setting)
+BEST_FOR_CU = Solver(_highest_z, _at_lowest_powers)
 
 
 def _lowest_powers(on_x: Sequence[Need], on_y: Sequence[Need]) -> tuple[list[Plane], list[Plane]]:
@@ -201,17 +207,15 @@ class Modes(NamedTuple):
     def score(self, solver: Solver, budget: Budget, choice: Choice) -> Array:
         """The score of one mode's solution."""
         link = self.link(budget, choice)
-        return solver.setting(link, solver.find(link)).score
+        return solver.operation(link, solver.find(link)).score
 
-    def best(self, solver: Solver, budget: Budget) -> Setting:
+    def best(self, solver: Solver, budget: Budget) -> Operation:
         """The best of the modes' solutions."""
         choices = self.choices
         if self.sic == "decodable":  # too many to compile each
             choices = (best_row(budget, [(partial(self.score, solver), choices)])[0],)
         links = (self.link(budget, choice) for choice in choices)
-        return best_setting(
-            *(solver.setting(own, computed_once(solver.find(own))) for own in links)
-        )
+        return best_of(*(solver.operation(own, computed_once(solver.find(own))) for own in links))
 
 
 def _unit_z(margin: Array | float, gain: Array, interference: Plane) -> LowerBound:
@@ -248,12 +252,12 @@ def modes_of(sic: Sic, cancellers: Cancellers, *, d1_alone: bool) -> list[Modes]
     return modes[: 2 if sic == "paper" else 1]
 
 
-def best_setting(*settings: Setting) -> Setting:
-    """The setting of highest score. Of those that are equal but for rounding, the first."""
+def best_of(*operations: Operation) -> Operation:
+    """The operation of highest score. Of those that are equal but for rounding, the first."""
 
-    def better(best: Setting, other: Setting) -> Setting:
+    def better(best: Operation, other: Operation) -> Operation:
         return select(
             other.score > best.score + jnp.abs(best.score) * rounding(best.score), other, best
         )
 
-    return reduce(better, settings)
+    return reduce(better, operations)

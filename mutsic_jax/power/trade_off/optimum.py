@@ -31,8 +31,8 @@ from mutsic_jax.power.trade_off.modes import (
     BEST_FOR_CU,
     INFEASIBLE,
     Modes,
-    Setting,
-    best_setting,
+    Operation,
+    best_of,
     modes_of,
 )
 from mutsic_jax.power.trade_off.search import Effort, maximise
@@ -68,6 +68,7 @@ def added_value(objective: Objective, budget: Budget, plan: Plan) -> Array:
     """What a plan adds to the value of its CU alone, in nat/s/Hz. Zero if the pair is silent."""
     if not objective.counts_cu:
         return plan.nats
+    assert plan.cu_nats is not None
     alone = vectorised_log1p(budget.cu_at_bs)
     change = plan.cu_nats - alone
     change = jnp.where(jnp.abs(change) <= rounding(alone) * alone, 0.0, change)
@@ -86,7 +87,7 @@ def _heard(power: Array) -> Array:
     return jnp.where(power < 4 / huge(power), 0.0, power)
 
 
-def _silence(budget: Budget, objective: Objective, modes: Modes) -> Setting:
+def _silence(budget: Budget, objective: Objective, modes: Modes) -> Operation:
     """The CU alone at full power, which is feasible unless the pair has a minimum rate."""
     zero = jnp.zeros((), budget.z_min.dtype)
     value = objective.value(0.0, vectorised_log1p(budget.cu_at_bs), budget.cu_weight)
@@ -94,34 +95,36 @@ def _silence(budget: Budget, objective: Objective, modes: Modes) -> Setting:
     nothing = (
         Choice() if modes.sic == "decodable" else False if modes.d1_alone else Mode.NO_SIC.value
     )
-    return Setting(Point(zero, zero, zero + 1, zero), budget.cu_at_bs, nothing, score)
+    return Operation(Point(zero, zero, zero + 1, zero), budget.cu_at_bs, nothing, score)
 
 
-def _best_slot(budget: Budget, rules: LinkRules, modes: list[Modes], solver: SlotSolver) -> Setting:
+def _best_slot(
+    budget: Budget, rules: LinkRules, modes: list[Modes], solver: SlotSolver
+) -> Operation:
     """The optimum while d1 alone sends."""
     objective, zero = OBJECTIVES[rules.objective], jnp.zeros((), budget.z_min.dtype)
     if not objective.d2d_weight:
-        best = best_setting(*(own.best(BEST_FOR_CU, budget) for own in modes))
+        best = best_of(*(own.best(BEST_FOR_CU, budget) for own in modes))
         # Perfect SIC may cost the CU nothing over a range of powers. The pair then gets the best.
         point, cancels = solver(_cu_alone(budget), rules)
         free = (
             (_heard(point.x) > 0) & (point.objective > 0) & budget.is_met_by(0.0, point.objective)
         )
-        return select(free, Setting(point, budget.cu_at_bs, cancels, budget.cu_at_bs), best)
+        return select(free, Operation(point, budget.cu_at_bs, cancels, budget.cu_at_bs), best)
     solve = best_sum_rate(zero + objective.weight_of_cu(budget.cu_weight))
     silence = _silence(budget, objective, modes[0])
-    return best_setting(silence, *(own.best(solve, budget) for own in modes))
+    return best_of(silence, *(own.best(solve, budget) for own in modes))
 
 
-def _plan_of(plan: Plan, *settings: Setting) -> Plan:
-    """The plan of one setting, or of one for each slot, with its CU's rate and its feasibility."""
-    cu_nats = sum(vectorised_log1p(setting.cu_sinr) for setting in settings) / len(settings)
-    feasible = smallest(*(setting.score for setting in settings)) >= 0
-    return plan._replace(cu_nats=cu_nats).only_if(feasible)
+def _plan_of(plan: Plan, *operations: Operation) -> Plan:
+    """The plan of one operation, or of one for each slot, with its CU's rate and its feasibility."""
+    cu_nats = sum(vectorised_log1p(operation.cu_sinr) for operation in operations) / len(operations)
+    feasible = smallest(*(operation.score for operation in operations)) >= 0
+    return plan._replace(cu_nats=jnp.asarray(cu_nats)).only_if(feasible)
 
 
-def _at_once(setting: Setting) -> Plan:
-    return _plan_of(full_duplex_plan(setting.point, setting.cancels), setting)
+def _at_once(operation: Operation) -> Plan:
+    return _plan_of(full_duplex_plan(operation.point, operation.cancels), operation)
 
 
 def _best_plan(objective: Objective, budget: Budget, plans: Iterable[Plan]) -> Plan:
@@ -155,7 +158,7 @@ def _one_sender(budget: Budget, weight: Array, modes: Modes) -> list[Plan]:
     """
     choices = tuple(choice for choice in modes.choices if not (choice.d1 or choice.m2))
 
-    def of_d1(budget: Budget) -> Setting:
+    def of_d1(budget: Budget) -> Operation:
         best = Modes(modes.sic, choices, d1_alone=True).best(best_sum_rate(weight), budget)
         met = budget.sinr_min_d1 is None or budget.sinr_min_d1 == 0
         return best._replace(score=jnp.where(met, best.score, INFEASIBLE))

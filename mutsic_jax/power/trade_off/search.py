@@ -22,7 +22,7 @@ _GOLDEN_SHARE = (3 - 5**0.5) / 2
 
 
 class Effort(NamedTuple):
-    """How long a search is: its grid's points, the peaks that it narrows, and the steps for each."""
+    """How long a search is: its grid's points, the peaks that it narrows, and the steps of each."""
 
     points: int
     peaks: int
@@ -97,7 +97,7 @@ def _on_grid(
     start = [_Peak(lowest, nothing, lowest)] * effort.peaks, [nothing] * 3, lowest
     countdown = jnp.arange(effort.points, dtype=lowest.dtype)[::-1]
     (peaks, window, _), _ = jax.lax.scan(walk, start, countdown)
-    return _ranked(_ranked(peaks, *window), *window[1:], nothing._replace(sinr=highest))
+    return _ranked(_ranked(peaks, *window), window[1], window[2], nothing._replace(sinr=highest))
 
 
 def maximise(

@@ -13,7 +13,7 @@ from jax import Array
 
 from mutsic_jax.power.geometry import Plane, Sinrs, crossing, slopes_for_minimum_rates
 from mutsic_jax.power.numerics import huge, ratio, rounding, select
-from mutsic_jax.power.trade_off.modes import INFEASIBLE, ModeLink, Setting, Solver
+from mutsic_jax.power.trade_off.modes import INFEASIBLE, ModeLink, Operation, Solver
 from mutsic_jax.xla.fusion import fusible_divide, fusible_sqrt
 from mutsic_jax.xla.tracing import traced_once
 from mutsic_jax.xla.vector_math import largest, smallest, vectorised_log1p
@@ -44,12 +44,14 @@ def peak_slope(sinrs: Sinrs, weight: Array) -> Array:
 
 
 @traced_once()
-def _setting_at(weight: Array, link: ModeLink, slope: Array) -> Setting:
-    """The setting at a slope, scored by the pair's rate plus `weight` times the CU's."""
+def _at_slope(weight: Array, link: ModeLink, slope: Array) -> Operation:
+    """The operation at a slope, scored by the pair's rate plus `weight` times the CU's."""
     x, z = fusible_divide(1.0, largest(slope, 1.0)), largest(smallest(slope, 1.0), 0.0)
-    setting = link.setting(x, jnp.zeros((), x.dtype), z)
-    score = vectorised_log1p(setting.point.objective) + weight * vectorised_log1p(setting.cu_sinr)
-    return setting._replace(score=jnp.where(slope < 0, INFEASIBLE, score))
+    operation = link.at(x, jnp.zeros((), x.dtype), z)
+    score = vectorised_log1p(operation.point.objective) + weight * vectorised_log1p(
+        operation.cu_sinr
+    )
+    return operation._replace(score=jnp.where(slope < 0, INFEASIBLE, score))
 
 
 @traced_once()
@@ -57,8 +59,8 @@ def _best_slope(weight: Array, link: ModeLink) -> Array:
     """The slope of highest score in a mode, or `INFEASIBLE`."""
     budget, zero = link.budget, jnp.zeros_like(weight)
     # Where d1 is at its limit, one receiver sets the CU's rate; where the CU is, one sets d1's.
-    cu_at_x1 = Plane(largest(*(bound.at(1.0, 0.0) for bound in link.cu)), zero)
-    m1_at_z1 = Plane(zero, largest(*(heard.at(0.0, 1.0) for heard in link.m1)))
+    cu_at_x1 = Plane(largest(*(bound.base + bound.slant.per_x for bound in link.cu)), zero)
+    m1_at_z1 = Plane(zero, largest(*(heard.scale * (1 + heard.cu) for heard in link.m1)))
     m1_at_x1 = [Plane(heard.scale, heard.scale * heard.cu) for heard in link.m1]
     cu_at_z1 = [Plane(bound.slant.per_x, bound.base) for bound in link.cu]
 
@@ -73,7 +75,7 @@ def _best_slope(weight: Array, link: ModeLink) -> Array:
     feasible &= (highest > 0) & link.pmcs_can_hold()
 
     def score_at(slope: Array) -> Array:
-        return _setting_at(weight, link, smallest(largest(slope, lowest), highest)).score
+        return _at_slope(weight, link, smallest(largest(slope, lowest), highest)).score
 
     slopes = [
         lowest,
@@ -93,4 +95,4 @@ def _best_slope(weight: Array, link: ModeLink) -> Array:
 
 def best_sum_rate(weight: Array) -> Solver:
     """The solver that maximises the pair's rate plus `weight` times the CU's."""
-    return Solver(partial(_best_slope, weight), partial(_setting_at, weight))
+    return Solver(partial(_best_slope, weight), partial(_at_slope, weight))

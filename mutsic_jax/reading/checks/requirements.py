@@ -1,4 +1,4 @@
-"""Checks an input's requirements against the settings: each has one form, and each has an effect."""
+"""Checks an input's requirements against the settings: each has one form and an effect."""
 
 from collections.abc import Mapping
 from typing import Any
