@@ -24,7 +24,8 @@ from mutsic_jax.settings.scenario import Scenario
 
 MAX_REALIZATIONS = 4_000_000_000  # a realization's index is a 32-bit counter
 MAX_KEPT_VALUES = 250_000_000  # 2 GB
-_KEPT_PER_PAIR = len(Allocation._fields) + 1  # and its CU
+MAX_KEPT_WITH_PAIRS = 350_000_000  # in many arrays, each of which fits a .mat file
+_KEPT_PER_PAIR = len(Allocation._fields) + 5  # and its CU, three SINRs and the objective
 
 
 def _checked_choice(choice: Any) -> SchemeChoice:
@@ -115,7 +116,7 @@ class Study(Sampling):
         sweep: For each swept setting, its values: a list, or a range `"start:step:stop"`.
         together: Groups of swept settings that vary in step, on an axis named after the first.
         keep_totals: Whether to keep each realization's D2D sum rate.
-        keep_pairs: Whether to keep each pair's CU, rates, powers and mode.
+        keep_pairs: Whether to keep each pair's CU, rates, powers, mode, SINRs and objective.
     """
 
     format_version: Literal[1] = 1
@@ -204,10 +205,11 @@ class Study(Sampling):
             self.keep_totals + self.keep_pairs * self.largest("pairs") * _KEPT_PER_PAIR
         )
         kept = points * len(self.schemes) * self.realizations * per_realization
-        if kept > MAX_KEPT_VALUES:
+        most = MAX_KEPT_WITH_PAIRS if self.keep_pairs else MAX_KEPT_VALUES
+        if kept > most:
             raise SettingError(
                 "keep_pairs" if self.keep_pairs else "keep_totals",
-                f"would keep {kept:,} values; the limit is {MAX_KEPT_VALUES:,}",
+                f"would keep {kept:,} values; the limit is {most:,}",
             )
 
     def largest(self, setting: str) -> Any:
