@@ -1,4 +1,4 @@
-"""Draws the pictures of docs/method.md. Run `python -m docs.pictures`.
+"""Draws the pictures of docs/method.md and docs/which-problem.md. Run `python -m docs.pictures`.
 
 Each has a white background, so that it is legible on a dark page too.
 """
@@ -13,6 +13,7 @@ from matplotlib.lines import Line2D
 from matplotlib.patches import FancyArrowPatch
 
 import mutsic_jax as mj
+from mutsic_jax.plots.style import line_style, look_of
 from mutsic_jax.power.budget import as_floats, link_budget
 from mutsic_jax.power.geometry import Point, Region
 from mutsic_jax.power.pmc import pmc_sides
@@ -189,7 +190,37 @@ def region_without_sic() -> Figure:
     return figure
 
 
+def trade_off() -> Figure:
+    """The pairs' throughput against the CUs' as `cu_weight` rises, in the default scenario."""
+    weights = [0.1, 0.25, 0.5, 0.7, 0.85, 0.95, 1, 1.05, 1.2, 1.5, 2, 3, 5, 10]
+    marked = [0.1, 0.5, 1, 2, 10]
+    label_offsets = {
+        "fd_sic": [(0, 11), (3, 11), (4, 10), (8, 8), (15, -5)],
+        "fd_nosic": [(0, 11), (0, 11), (-6, -10), (-8, -8), (15, 2)],
+        "hd_sic": [(8, 9), (-4, -11), (-4, -11), (10, 5), (15, 3)],
+        "hd_nosic": [(0, -12), (-4, -12), (-5, -11), (-9, -8), (15, -3)],
+    }
+    study = {"scenario": {"objective": "sum_rate"}, "sweep": {"cu_weight": weights}}
+    result = mj.sweep(study | {"schemes": list(label_offsets)})
+
+    figure = Figure(figsize=(6.4, 4.3), layout="constrained")
+    ax = figure.add_subplot(xlim=(69, 94), ylim=(0, 40))
+    for scheme, offsets in label_offsets.items():
+        own = result.sel(scheme=scheme)
+        points = np.column_stack([own.cu_throughput_mbps, own.throughput_mbps])
+        places = [weights.index(weight) for weight in marked]
+        look = line_style(look_of(scheme)) | {"linewidth": 1.8, "markersize": 6}
+        ax.plot(*points.T, markevery=places, **look)
+        for weight, at, offset in zip(marked, points[places], offsets, strict=True):
+            _label(ax, f"{weight:g}", at, offset, fontsize=9)
+    ax.set(xlabel="Total CU throughput (Mbit/s)", ylabel="Total D2D throughput (Mbit/s)")
+    ax.legend(loc="lower left", frameon=False, handlelength=4)
+    ax.text(1, 1, "Numbers are the CUs' weight $w$", ha="right", va="top", transform=ax.transAxes)
+    ax.spines[["top", "right"]].set_visible(False)
+    return figure
+
+
 if __name__ == "__main__":
     with jax.enable_x64(True):
-        for draw in (system, region_with_sic, region_without_sic):
+        for draw in (system, region_with_sic, region_without_sic, trade_off):
             draw().savefig(IMAGES / f"{draw.__name__}.png", dpi=170, facecolor="white")
