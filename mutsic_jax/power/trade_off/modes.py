@@ -185,21 +185,28 @@ class Modes(NamedTuple):
     choices: tuple[Choice, ...]
     d1_alone: bool
 
+    @property
+    def are_many(self) -> bool:
+        """Whether they are too many to compile each, and so go through a scan."""
+        return len(self.choices) > 4
+
     def link(self, budget: Budget, choice: Choice) -> ModeLink:
         """The link in one of the modes."""
-        decodable = self.sic == "decodable"
-        heard = decoding(budget, choice, at_bs=decodable * (1 if self.d1_alone else 2))
+        # Who must decode what it cancels. A receiver that is known not to cancel is left out.
+        d1, d2, m1, m2, _ = (self.sic == "decodable" and own is not False for own in choice)
         left = budget.left_of(choice.m1), budget.left_of(choice.m2)
         at_bs = Plane(left[0] * budget.d1_at_bs, left[1] * budget.d2_at_bs)
-        link = ModeLink(budget, choice, heard.m1, heard.m2, (_unit_z(1.0, budget.cu_at_bs, at_bs),))
-        if decodable:
+        cu = [_unit_z(1.0, budget.cu_at_bs, at_bs)]
+        if d2:
             at_d2 = Plane(budget.d1_at_d2, budget.d2_at_d2)
+            cu.append(_unit_z(choice.d2 * budget.margin, budget.cu_at_d2, at_d2))
+        if d1:
             at_d1 = Plane(budget.d1_at_d1, budget.d2_at_d1)
-            devices = (
-                _unit_z(choice.d2 * budget.margin, budget.cu_at_d2, at_d2),
-                _unit_z(choice.d1 * budget.margin, budget.cu_at_d1, at_d1),
-            )
-            return link._replace(cu=link.cu + devices[: 1 if self.d1_alone else 2])
+            cu.append(_unit_z(choice.d1 * budget.margin, budget.cu_at_d1, at_d1))
+        heard = decoding(budget, choice, at_bs=2 if m2 else int(m1))
+        link = ModeLink(budget, choice, heard.m1, heard.m2, tuple(cu))
+        if self.sic == "decodable":
+            return link
         if self.sic == "none":
             return link._replace(cancels=False if self.d1_alone else Mode.NO_SIC.value)
         return _under_pmcs(link, choice.m2_first, self.d1_alone)
@@ -212,7 +219,7 @@ class Modes(NamedTuple):
     def best(self, solver: Solver, budget: Budget) -> Operation:
         """The best of the modes' solutions."""
         choices = self.choices
-        if self.sic == "decodable":  # too many to compile each
+        if self.are_many:
             choices = (best_row(budget, [(partial(self.score, solver), choices)])[0],)
         links = (self.link(budget, choice) for choice in choices)
         return best_of(*(solver.operation(own, computed_once(solver.find(own))) for own in links))

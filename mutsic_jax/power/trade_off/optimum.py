@@ -185,7 +185,7 @@ def _best_cu_target(
         plan = solver(budget.with_cu_target(sinr), rules)
         return jnp.where(plan.feasible, plan.nats + weight * vectorised_log1p(sinr), INFEASIBLE)
 
-    if modes.sic == "decodable":  # too many to compile each
+    if modes.are_many:
         limits = list(jax.lax.map(limit_of, as_columns(modes.choices)))
     else:
         limits = [computed_once(limit_of(choice)) for choice in modes.choices]

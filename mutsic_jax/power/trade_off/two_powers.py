@@ -85,6 +85,8 @@ def _best_slope(weight: Array, link: ModeLink) -> Array:
         *(peak_slope(Sinrs(cu, m1_at_z1), weight) for cu in cu_at_z1),
         *(crossing(*two) for planes in (m1_at_x1, cu_at_z1) for two in combinations(planes, 2)),
     ]
+    if link.pmcs_on_x and budget.residual is None:  # each rate then depends on its own power alone
+        slopes = []
     best = zero + 1.0
     score = score_at(best)
     for slope in slopes:
