@@ -9,7 +9,7 @@ from typing import TYPE_CHECKING, Annotated, Any, NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from mutsic_jax.cell.display import reading_lines, statistics_tables
+from mutsic_jax.cell.display import notes, statistics_tables
 from mutsic_jax.cell.given import Cell, allocate_cell, as_given, pairing_of
 from mutsic_jax.cell.pairing import CellAllocation
 from mutsic_jax.common.display import ShownAsTables, TextTable
@@ -63,7 +63,7 @@ class Score(ShownAsTables):
     """What `score` returns. It prints as tables.
 
     Attributes:
-        throughput_mbps: The answers' mean D2D sum rate.
+        throughput_mbps: The answers' mean D2D sum rate. `objective_mbps` is their mean objective.
         optimum_mbps: The optimum's mean objective, which by default is its D2D sum rate.
         gap_pct, gap_ci95_pct: 100 (1 - objective_mbps / optimum_mbps), and the half-width of its
             paired 95 % confidence interval.
@@ -112,9 +112,10 @@ class Score(ShownAsTables):
 
     def _tables(self) -> list[TextTable]:
         cu_power = "their own CU powers" if self.pu_given else "the best CU powers for them"
-        schemes = {name: p.statistics() for name, p in self.allocation.schemes.items()}
-        tables = reading_lines(self.allocation.reading)
-        tables += statistics_tables(f"The answers, with {cu_power}, beside the optimum", schemes)
+        both, title = self.allocation, f"The answers, with {cu_power}, beside the optimum"
+        schemes = {name: pairing.statistics() for name, pairing in both.schemes.items()}
+        tables = notes(both.reading, both._posed.summary)
+        tables += statistics_tables(title, schemes, both._posed, both._optima_served)
         rows = [
             [
                 pair.realization or "",

@@ -12,7 +12,7 @@ from mutsic_jax.monte_carlo.accumulator import NamedSums, new_accumulator, stati
 from mutsic_jax.monte_carlo.checksums import CHECKSUM, broken_checksum
 from mutsic_jax.monte_carlo.dataset import coordinates_of, dimensions_of
 from mutsic_jax.monte_carlo.identity import Identity
-from mutsic_jax.monte_carlo.samples import PAIR_VARIABLES, TOTALS, sample_sizes
+from mutsic_jax.monte_carlo.samples import PAIR_FIGURES, PAIR_VARIABLES, TOTALS, sample_sizes
 from mutsic_jax.monte_carlo.simulation import Statistics
 from mutsic_jax.power.schemes import scheme_named
 from mutsic_jax.problem.units import dbm_to_w
@@ -46,8 +46,8 @@ def _changed_layout(result: xr.Dataset, study: Study) -> str | None:
         if name not in result.coords or not result[name].variable.equals(expected):
             return f"its values of {name} are not the study's"
     samples = sample_sizes(study, int(result.attrs["realizations"]))
-    for name in (*Statistics._fields, *samples):  # which every release has written
-        if name not in result.data_vars:
+    for name in (*Statistics._fields, *samples):
+        if name not in result.data_vars and name not in PAIR_FIGURES:  # which older results lack
             return f"it lacks {name}"
     for name in _own_variables(result):
         sizes, variable = dimensions_of(study) | samples.get(name, {}), result[name]

@@ -28,7 +28,7 @@ def export(
             result of `draw`, for .csv, .mat or .npz.
         path: A .csv has a row for each scheme and point, and a .mat has every array. A .tex is a
             LaTeX table of one statistic, and a .dat is the same for pgfplots.
-        variable: The statistic of a .tex or .dat; by default `throughput_mbps`.
+        variable: The statistic of a .tex or .dat; by default what was maximised.
     """
     path = Path(path)
     if not isinstance(dataset, xr.Dataset | Simulation | DrawnCells):

@@ -20,6 +20,7 @@ from mutsic_jax.api.inputs import (
     warn_of_unused_encoding,
 )
 from mutsic_jax.cell.pairing import CellAllocation
+from mutsic_jax.cell.posed import Posed
 from mutsic_jax.cell.solution import solve_links
 from mutsic_jax.cell.solutions import Solutions
 from mutsic_jax.errors import SettingError, require_one_of, warn_of_no_effect
@@ -110,6 +111,7 @@ def solve(
     solutions = side_by_side(partial(solve_links, link, rules=scenario.link_rules), solvers)
     result = Solutions(zip(choice.scheme_names, solutions, strict=True))
     result.reading = reading
+    result._posed = Posed.of(scenario, link._asdict())._replace(serves_most=False)
     return result
 
 

@@ -43,7 +43,7 @@ def simulate(
         precision: `mixed` matches on float32 rates and then solves the chosen links in float64.
         schemes: One scheme or several, each a name, a solver such as `fd_sic`, or a `Policy`.
         keep_totals: Whether to keep each realization's D2D sum rate.
-        keep_pairs: Whether to keep each pair's CU, rates, powers and mode.
+        keep_pairs: Whether to keep each pair's CU, rates, powers, mode, SINRs and objective.
         sampler: Your own channel: a JAX function `(key, settings) -> Gains` for one realization.
         progress: Called now and then with the realizations done and their total number.
         threads: Host threads. By default enough to fill every core and device.

@@ -4,35 +4,36 @@ import math
 from collections.abc import Iterable, Mapping, Sequence
 from typing import Any
 
+from mutsic_jax.cell.posed import SENDERS, Posed
 from mutsic_jax.common.display import TextTable, dbm, number
 from mutsic_jax.engine.statistics import INTERVALS, STATISTICS
-from mutsic_jax.problem.axes import Reading
+
+Summaries = Mapping[str, Mapping[str, float]]  # each scheme's statistics
 
 _RATES = {"rate_bps": "rate", "rate_d1_bps": "at\nd1", "rate_d2_bps": "at\nd2", "cu_rate_bps": "CU"}
-_FIRST_TABLE = (
-    "throughput_mbps",
-    "sic_gain_pct",
-    "sic_pairs",
-    "unserved_pairs",
-    "one_way_share",
-    "decodable_share",
+_FIRST_TABLE = ("sic_gain_pct", "sic_pairs", "unserved_pairs", "one_way_share", "decodable_share")
+_CELL_TABLE = (
+    "cu_throughput_mbps",
+    "system_throughput_mbps",
+    "spectral_efficiency_bps_hz",
+    "access_share",
 )
+_WITH_INTERVAL = {"throughput_mbps", "objective_mbps", "sic_gain_pct", "gap_pct", *_CELL_TABLE[:2]}
 
 
-def heading(text: str) -> TextTable:
-    """A title with no table."""
-    return TextTable(text, (), ())
+def notes(*texts: object) -> list[TextTable]:
+    """A title with no table for each of these that is neither None nor empty."""
+    return [TextTable(str(text), (), ()) for text in texts if text]
 
 
-def reading_lines(reading: Reading | None) -> list[TextTable]:
-    """How arrays were read. Nothing for any other input."""
-    return [] if reading is None else [heading(str(reading))]
-
-
-def _link_table(scheme: str, labels: Sequence[str], rows: Sequence[Mapping[str, Any]]) -> TextTable:
-    powers = {"p1_w": "P1", "p2_w": "P2", "pu_slot1_w": "Pu"}
+def _link_table(
+    scheme: str, labels: Sequence[str], rows: Sequence[Mapping[str, Any]], posed: Posed
+) -> TextTable:
+    rates = {"objective_bps": "objec-\ntive"} | _RATES if posed.counts_cu else _RATES
+    pu = "Pu" if posed.direction == "uplink" else "BS"
+    powers = {"p1_w": "P1", "p2_w": "P2", "pu_slot1_w": pu}
     if any(row["pu_slot1_w"] != row["pu_slot2_w"] for row in rows):
-        powers |= {"pu_slot1_w": "Pu\nslot1", "pu_slot2_w": "Pu\nslot2"}
+        powers |= {"pu_slot1_w": f"{pu}\nslot1", "pu_slot2_w": f"{pu}\nslot2"}
     cancels = any(not math.isnan(row["sic_headroom_db"]) for row in rows)
     headroom = {"sic_headroom_db": "head-\nroom"} if cancels else {}
 
@@ -40,17 +41,20 @@ def _link_table(scheme: str, labels: Sequence[str], rows: Sequence[Mapping[str, 
         if scheme == "adaptive" and row["rate_bps"] > 0:
             row = {**row, "mode": f"{row['mode']} ({'FD' if row['full_duplex'] else 'HD'})"}
         if row["mode"] == "infeasible":  # no CU shares its channel, so these are not zero
-            row = {**row, **dict.fromkeys(("cu_rate_bps", "pu_slot1_w", "pu_slot2_w"), math.nan)}
+            absent = ("objective_bps", "cu_rate_bps", "pu_slot1_w", "pu_slot2_w")
+            row = {**row, **dict.fromkeys(absent, math.nan)}
+            if "cu" in labels and posed.counts_cu:  # it may have a link, but none worth its cost
+                row["mode"] = "unserved"
         return [
             *("-" if row[name] is None else str(row[name]) for name in (*labels, "mode")),
-            *(number(row[name] / 1e6) for name in _RATES),
+            *(number(row[name] / 1e6) for name in rates),
             *(dbm(row[name], "z.1f") for name in powers),
             *(number(row[name], "z.1f") for name in headroom),
         ]
 
     headers = {
         "": [*labels, "mode"],
-        "Mbit/s": list(_RATES.values()),
+        "Mbit/s": list(rates.values()),
         "dBm": list(powers.values()),
         "dB": list(headroom.values()),
     }
@@ -64,30 +68,68 @@ def _link_table(scheme: str, labels: Sequence[str], rows: Sequence[Mapping[str, 
     )
 
 
-def link_tables(labels: Sequence[str], rows: Iterable[Mapping[str, Any]]) -> list[TextTable]:
-    """A table for each scheme. A row has these labels, its `scheme`, `mode` and `link_numbers`.
+def link_tables(
+    labels: Sequence[str], rows: Iterable[Mapping[str, Any]], posed: Posed
+) -> list[TextTable]:
+    """A table for each scheme. A row has these labels, and the columns of `solve --out`.
 
     The CU's power has one column where the slots agree, and the headroom none without SIC.
     """
     by_scheme: dict[str, list[Mapping[str, Any]]] = {}
     for row in rows:
         by_scheme.setdefault(row["scheme"], []).append(row)
-    return [_link_table(scheme, labels, own) for scheme, own in by_scheme.items()]
+    return [_link_table(scheme, labels, own, posed) for scheme, own in by_scheme.items()]
 
 
-def statistics_tables(title: str, schemes: Mapping[str, Mapping[str, float]]) -> list[TextTable]:
-    """The statistics that have a header. A column that no scheme defines is left out."""
+def _fewer_served(schemes: Summaries, optima_served: Mapping[str, float]) -> tuple[set[str], str]:
+    """The methods that may serve fewer pairs than their optimum, and the note on their gaps."""
+    fewer = {
+        name
+        for name, own in schemes.items()
+        if not math.isnan(own["gap_pct"])
+        and own["unserved_pairs"] > 0
+        and own["served_pairs"] < optima_served.get(name, math.inf)
+    }
+    serves = "Serves" if fewer <= optima_served.keys() else "May serve"
+    note = f"* {serves} fewer pairs than its optimum, so the gap does not rank it."
+    return fewer, note if fewer else ""
 
-    def entry(own: Mapping[str, float], name: str) -> str:
-        interval = own.get(INTERVALS.get(name, ""), math.nan) if name != "sic_pairs" else math.nan
+
+def statistics_tables(
+    title: str, schemes: Summaries, posed: Posed, optima_served: Mapping[str, float]
+) -> list[TextTable]:
+    """The statistics that have a header, led by what was maximised.
+
+    A column that no scheme defines is left out. `optima_served` gives the mean number of pairs that
+    each method's optimum serves, where that is known.
+    """
+    fewer, unranked = _fewer_served(schemes, optima_served) if posed.serves_most else (set(), "")
+
+    def entry(scheme: str, name: str) -> str:
+        own = schemes[scheme]
+        interval = own.get(INTERVALS[name], math.nan) if name in _WITH_INTERVAL else math.nan
         form = "#.3g" if STATISTICS[name].unit == "W" else ".3f" if math.isnan(interval) else ".2f"
-        return number(own[name], ".1f" if name == "sic_gain_pct" else form, interval)
+        text = number(own[name], "z.1f" if name == "sic_gain_pct" else f"z{form}", interval)
+        return "* " * (name == "gap_pct" and scheme in fewer) + text
 
-    def table(title: str, names: Iterable[str]) -> TextTable:
+    def header(name: str) -> str:
+        own = STATISTICS[name].header
+        return own.replace("CU", SENDERS[posed.direction]) if name == "cu_power_w" else own
+
+    def table(title: str, names: Iterable[str], note: str = "") -> TextTable:
         shown = [n for n in names if any(not math.isnan(own[n]) for own in schemes.values())]
-        rows = [[scheme, *(entry(own, name) for name in shown)] for scheme, own in schemes.items()]
-        return TextTable(title, ["scheme", *(STATISTICS[name].header for name in shown)], rows)
+        rows = [[scheme, *(entry(scheme, name) for name in shown)] for scheme in schemes]
+        return TextTable(title, ["scheme", *map(header, shown)], rows, note=note)
 
-    rest = (name for name, own in STATISTICS.items() if own.header and name not in _FIRST_TABLE)
-    tables = table(title, _FIRST_TABLE), table("Powers are means over served pairs", rest)
+    lead, *beside = ("objective_mbps", "throughput_mbps")[not posed.counts_cu :]
+    silent = [
+        n for n, own in schemes.items() if own["served_pairs"] == 0 and math.isnan(own["gap_pct"])
+    ]
+    placed = (*_FIRST_TABLE, *_CELL_TABLE, "objective_mbps", "throughput_mbps")
+    rest = (name for name, own in STATISTICS.items() if own.header and name not in placed)
+    tables = (
+        table(title, (lead, *_FIRST_TABLE), posed.why_silent(silent)),
+        table("Powers are means over served pairs", rest, unranked),
+        table("The whole cell; a CU without a pair is at full power", (*beside, *_CELL_TABLE)),
+    )
     return [own for own in tables if len(own.header) > 1]

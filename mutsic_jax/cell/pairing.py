@@ -9,7 +9,8 @@ import jax
 import numpy as np
 from numpy.typing import NDArray
 
-from mutsic_jax.cell.display import link_tables, reading_lines, statistics_tables
+from mutsic_jax.cell.display import link_tables, notes, statistics_tables
+from mutsic_jax.cell.posed import Posed
 from mutsic_jax.cell.solution import link_figures, link_numbers
 from mutsic_jax.channel.layout import Layout
 from mutsic_jax.common.display import ShownAsTables, TextTable
@@ -73,6 +74,10 @@ class Pairing:
     sinr_cu_db: Annotated[NDArray[np.float64], "*R D"] = field(default=UNKNOWN, repr=False)
     objective_bps: Annotated[NDArray[np.float64], "*R D"] = field(default=UNKNOWN, repr=False)
     _alone: Annotated[Alone, "R"] = field(default=_CUS_UNKNOWN, repr=False)
+
+    def __setstate__(self, state: dict[str, Any]) -> None:
+        """Leaves out a pickle's cached sums, since another release may have had other terms."""
+        vars(self).update({name: value for name, value in state.items() if name != "_sums"})
 
     @property
     def totals_mbps(self) -> Annotated[NDArray[np.float64], "R"]:
@@ -175,17 +180,28 @@ class CellAllocation(ShownAsTables):
         size = len(self.pairs) * len(self.realizations or [None])
         return data_frame(next(pairing_blocks(self, s, size, rates=False)) for s in self.schemes)
 
+    @property
+    def _posed(self) -> Posed:
+        pairing = next(iter(self.schemes.values()))
+        return Posed.of(pairing.scenario, pairing.link._asdict())
+
+    @property
+    def _optima_served(self) -> dict[str, float]:
+        optima = {name: p.optimum for name, p in self.schemes.items() if p.optimum}
+        return {name: optimum.statistics()["served_pairs"] for name, optimum in optima.items()}
+
     def _summary_tables(self) -> list[TextTable]:
         title = f"{len(self.pairs):,} pairs, {len(self.cus):,} CUs"
         title += "" if self.realizations is None else ", mean over realizations"
         summaries = {name: pairing.summary() for name, pairing in self.schemes.items()}
-        return statistics_tables(title, summaries)
+        return statistics_tables(title, summaries, self._posed, self._optima_served)
 
     def _tables(self) -> list[TextTable]:
-        tables = reading_lines(self.reading)
+        tables = notes(self.reading, self._posed.summary)
         if self.realizations is None and len(self.pairs) * len(self.schemes) <= _MAX_SHOWN_ROWS:
             for scheme in self.schemes:
-                tables += link_tables(("pair", "cu"), records(pairing_blocks(self, scheme)))
+                rows = records(pairing_blocks(self, scheme))
+                tables += link_tables(("pair", "cu"), rows, self._posed)
         return [*tables, *self._summary_tables()]
 
 

@@ -5,7 +5,8 @@ from typing import TYPE_CHECKING
 
 import numpy as np
 
-from mutsic_jax.cell.display import heading, link_tables, reading_lines
+from mutsic_jax.cell.display import link_tables, notes
+from mutsic_jax.cell.posed import Posed
 from mutsic_jax.cell.solution import Solution, link_figures, link_numbers
 from mutsic_jax.common.display import ShownAsTables, TextTable
 from mutsic_jax.common.rows import BLOCK_ROWS, Columns, Text, data_frame, records
@@ -26,18 +27,27 @@ class Solutions(ShownAsTables, dict[str, Solution]):
     """
 
     reading: Reading | None = None
+    _posed = Posed()
 
     def to_pandas(self) -> "pd.DataFrame":
         """A row for each link and scheme, with the columns of `mutsic solve --out`."""
         return data_frame(solution_blocks(self))
 
+    @property
+    def _why_silent(self) -> str:
+        feasible = {n: s.allocation for n, s in self.items() if s.allocation.mode.any()}
+        return self._posed.why_silent(
+            [name for name, own in feasible.items() if not own.rate.any()]
+        )
+
     def _tables(self) -> list[TextTable]:
         if not self:
             return []
         count = next(iter(self.values())).allocation.rate.size
-        cut = [heading(f"Powers of {_SHOWN_LINKS} of {count:,} links")] * (count > _SHOWN_LINKS)
+        cut = f"Powers of {_SHOWN_LINKS} of {count:,} links" * (count > _SHOWN_LINKS)
         rows = records([next(solution_blocks(self, _SHOWN_LINKS))])
-        return [*reading_lines(self.reading), *cut, *link_tables(["row"], rows)]
+        tables = link_tables(["row"], rows, self._posed)
+        return [*notes(self.reading, self._posed.summary, cut), *tables, *notes(self._why_silent)]
 
 
 def solution_blocks(solutions: Solutions, size: int = BLOCK_ROWS) -> Iterator[Columns]:

@@ -17,7 +17,7 @@ def export(result: Path, /, *, out: Path, variable: str | None = None, json: Jso
     Args:
         result: A .nc file from sweep or reproduce.
         out: A .csv or .mat file, a .tex table, or a .dat table for pgfplots.
-        variable: The statistic that a .tex or .dat table shows; by default throughput_mbps.
+        variable: The statistic that a .tex or .dat table shows; by default what was maximised.
     """
     mutsic_jax.export(mutsic_jax.open_result(result), out, variable=cast(Any, variable))
     report_written(out, json)
@@ -30,7 +30,7 @@ def plot(
     *,
     out: Path | None = None,
     kind: Literal["auto", "curves", "heat-map", "cdf"] = "auto",
-    variable: str = "throughput_mbps",
+    variable: str | None = None,
     scheme: str | None = None,
     versus: str | None = None,
     at: Repeated = (),
@@ -42,7 +42,7 @@ def plot(
         result: A .nc file from sweep or reproduce.
         out: A .png, .pdf or .svg file; by default a PNG beside the result.
         kind: The kind of plot. auto chooses by the number and length of the swept axes.
-        variable: The statistic to plot. throughput_mbps is the D2D sum rate.
+        variable: The statistic or kept sample to plot; by default what was maximised.
         scheme: Plot only this scheme.
         versus: Plot a heat map of how far --scheme is ahead of this scheme.
         at: NAME=VALUE holds a swept setting at one value. May be repeated.

@@ -199,7 +199,7 @@ def sweep(
         together: NAME,NAME makes two or more swept settings move in step, on one axis.
         export: A .csv, .mat, .tex or .dat file for a copy of the result. May be repeated.
         keep_totals: Keep each realization's D2D sum rate, for a CDF.
-        keep_pairs: Keep each pair's CU, rates, powers and mode in each realization.
+        keep_pairs: Keep each pair's CU, rates, powers, mode and SINRs in each realization.
         scheduler: The address of a Dask scheduler to run on.
     """
     for path in export:
@@ -238,4 +238,4 @@ def sweep(
         )
     for path in export:
         mutsic_jax.export(result, path)
-    show_sweep(result, json, out, export)
+    show_sweep(result, json, out, export, checked.points())

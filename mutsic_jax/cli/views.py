@@ -8,14 +8,18 @@ from typing import TYPE_CHECKING, Any
 
 from mutsic_jax.analysis.explanation import Candidate, Explanation, for_display
 from mutsic_jax.analysis.score import Score
-from mutsic_jax.cell.display import heading, link_tables, reading_lines
+from mutsic_jax.cell.display import link_tables, notes
 from mutsic_jax.cell.pairing import CellAllocation, pairing_blocks
+from mutsic_jax.cell.posed import Posed
 from mutsic_jax.cell.solutions import Solutions, solution_blocks
 from mutsic_jax.cli.output import MAX_PRINTED_ROWS, print_json, print_line
 from mutsic_jax.common.coordinates import followers, settings_along, spread
 from mutsic_jax.common.display import TextTable, dbm, number, print_tables
 from mutsic_jax.common.rows import records
+from mutsic_jax.engine.statistics import INTERVALS
+from mutsic_jax.monte_carlo.shown import maximised
 from mutsic_jax.monte_carlo.simulation import Simulation
+from mutsic_jax.settings.scenario import Scenario
 
 if TYPE_CHECKING:
     import xarray as xr
@@ -23,7 +27,7 @@ if TYPE_CHECKING:
 
 def _if_cut(shown: int, total: int, what: str) -> list[TextTable]:
     text = f"Showing the first {shown} of {total:,} {what}; --out or --json gives all"
-    return [heading(text)] if shown < total else []
+    return notes(text * (shown < total))
 
 
 def show_solutions(solutions: Solutions, as_json: bool, out: object) -> None:
@@ -33,13 +37,15 @@ def show_solutions(solutions: Solutions, as_json: bool, out: object) -> None:
         rows = {"results": records(solution_blocks(solutions))} if out is None else {"out": out}
         print_json({"links": count, "reading": solutions.reading, **rows})
         return
-    print_tables(*reading_lines(solutions.reading))
+    print_tables(*notes(solutions.reading, solutions._posed.summary))
     if out is None:
         shown = min(count, MAX_PRINTED_ROWS // len(solutions)) * len(solutions)
         first = records([next(solution_blocks(solutions))])[:shown]
-        print_tables(*_if_cut(shown, count * len(solutions), "rows"), *link_tables(["row"], first))
+        tables = link_tables(["row"], first, solutions._posed)
+        print_tables(*_if_cut(shown, count * len(solutions), "rows"), *tables)
     else:
         print_line(f"Solved {count:,} links under {len(solutions)} schemes, and wrote", out)
+    print_tables(*notes(solutions._why_silent))
 
 
 def show_allocation(result: CellAllocation, as_json: bool) -> None:
@@ -47,7 +53,7 @@ def show_allocation(result: CellAllocation, as_json: bool) -> None:
     if as_json:
         schemes = {
             scheme: {
-                **pairing.summary(),
+                **pairing.statistics(),
                 "totals_mbps": pairing.totals_mbps,
                 "pairs": records(pairing_blocks(result, scheme)),
             }
@@ -62,21 +68,23 @@ def show_allocation(result: CellAllocation, as_json: bool) -> None:
             }
         )
         return
-    print_tables(*reading_lines(result.reading))
+    posed = result._posed
+    print_tables(*notes(result.reading, posed.summary))
     if result.realizations is None:
         print_tables(*_if_cut(MAX_PRINTED_ROWS, len(result.pairs), "pairs"))
         for scheme in result.schemes:
             rows = records(pairing_blocks(result, scheme))[:MAX_PRINTED_ROWS]
-            print_tables(*link_tables(("pair", "cu"), rows))
+            print_tables(*link_tables(("pair", "cu"), rows, posed))
     else:
         totals = zip(
             result.realizations[:MAX_PRINTED_ROWS],
-            *(p.totals_mbps for p in result.schemes.values()),
+            *(p._sums.objectives_mbps for p in result.schemes.values()),
             strict=False,
         )
         per_realization = ([label, *map(number, values)] for label, *values in totals)
         shown = min(MAX_PRINTED_ROWS, len(result.realizations))
-        title = f"Throughput in Mbit/s ({shown} of {len(result.realizations):,} realizations)"
+        lead = "Objective" if posed.counts_cu else "Throughput"
+        title = f"{lead} in Mbit/s ({shown} of {len(result.realizations):,} realizations)"
         print_tables(TextTable(title, ["realization", *result.schemes], per_realization))
     print_tables(*result._summary_tables())
     if result.absent_links:
@@ -118,10 +126,12 @@ def show_score(result: Score, as_json: bool) -> None:
             "pu_given": result.pu_given,
             "reading": result.allocation.reading,
             "schemes": {
-                name: {**pairing.summary(), "totals_mbps": pairing.totals_mbps}
+                name: {**pairing.statistics(), "totals_mbps": pairing.totals_mbps}
                 for name, pairing in result.allocation.schemes.items()
             },
             "illegal": result.illegal(),
+            "objective": result.allocation._posed.objective,
+            "objective_mbps": result.objective_mbps,
         }
     )
 
@@ -141,10 +151,26 @@ def _as_lists(result: "xr.Dataset", names: Iterable[str]) -> dict[str, list[Any]
     return {name: result[name].to_numpy().tolist() for name in names}
 
 
+def _sweep_notes(result: "xr.Dataset", scenarios: Sequence[Scenario]) -> tuple[str, str]:
+    """The problem if all points pose the same, and the note on any scheme that serves nobody."""
+    problems, silent = [Posed.of(scenario) for scenario in scenarios], ""
+    if any(posed.counts_cu for posed in problems):
+        served = result["served_pairs"].to_numpy().reshape(-1, len(problems)).T
+        for posed, of_point in zip(problems, served, strict=True):
+            schemes = result["scheme"].to_numpy()[of_point == 0].tolist()
+            silent = silent or posed.why_silent(schemes, " at one point or more")
+    summaries = {posed.summary for posed in problems}
+    return summaries.pop() if len(summaries) == 1 else "", silent
+
+
 def show_sweep(
-    result: "xr.Dataset", as_json: bool, out: object, copies: Sequence[Path] = ()
+    result: "xr.Dataset",
+    as_json: bool,
+    out: object,
+    copies: Sequence[Path] = (),
+    scenarios: Sequence[Scenario] = (),
 ) -> None:
-    """The throughput at each point, and the files written. `out` is None if there is no .nc."""
+    """What was maximised at each point, and the files written. `out` is None if there is no .nc."""
     axes = list(map(str, result["throughput_mbps"].dims[1:]))
     schemes, device = result["scheme"].to_numpy().tolist(), result.attrs.get("device")
     if as_json:
@@ -164,13 +190,16 @@ def show_sweep(
     columns = [_setting_entries(spread(result, name, axes).tolist()) for name in settings]
     points = result["throughput_mbps"].size // len(schemes)
     shown = min(points, MAX_PRINTED_ROWS) if out or copies else points  # or the rest would be lost
+    lead = maximised(result)
     for scheme in schemes:
         of_scheme = result.sel(scheme=scheme)
-        means, intervals = (spread(of_scheme, n, axes) for n in ("throughput_mbps", "ci95_mbps"))
+        means, intervals = (spread(of_scheme, n, axes) for n in (lead, INTERVALS[lead]))
         columns.append([number(means[at], ".2f", intervals[at]) for at in range(shown)])
     rows = ([column[at] for column in columns] for at in range(shown))
-    title = f"Throughput in Mbit/s at {shown:,} of {points:,} points"
-    print_tables(TextTable(title, [*settings, *schemes], rows, len(settings)))
+    title = f"{lead.removesuffix('_mbps').title()} in Mbit/s at {shown:,} of {points:,} points"
+    problem, silent = _sweep_notes(result, scenarios)
+    table = TextTable(title, [*settings, *schemes], rows, len(settings), note=silent)
+    print_tables(*notes(problem), table)
     if device:
         print_line(f"Computed on {device}")
     if out is not None:
@@ -195,7 +224,7 @@ def show_explanation(result: Explanation, as_json: bool) -> None:
             }
         )
         return
-    print_tables(*reading_lines(result.reading))
+    print_tables(*notes(result.reading))
     if result.scheme == "fd_sic":
         _print_steps(result)
     else:

@@ -24,7 +24,7 @@ from mutsic_jax.common.atomic import atomic_write
 from mutsic_jax.errors import InputError, InputWarning, SettingError
 from mutsic_jax.monte_carlo.accumulator import Accumulator, new_accumulator
 from mutsic_jax.monte_carlo.identity import Identity
-from mutsic_jax.monte_carlo.samples import Samples
+from mutsic_jax.monte_carlo.samples import PAIR_FIGURES, Samples
 from mutsic_jax.monte_carlo.task import Summary, Task
 from mutsic_jax.settings.study import Study
 
@@ -150,10 +150,12 @@ class Checkpoint:
                 ):
                     raise self._refusal(f"is mixed with another study's work, in {path.name}")
                 for name, whole in accumulator.samples.items():
+                    if name in PAIR_FIGURES and name not in part:
+                        continue
                     start = int(part["start"])  # a part may reach past a lowered count
                     values = part[name][:, :, : max(0, whole.shape[2] - start)]
                     whole[part["points"], :, start : start + values.shape[2]] = values
-        for whole in accumulator.samples.values():
+        for whole in (v for name, v in accumulator.samples.items() if name not in PAIR_FIGURES):
             first_pairs = whole.reshape(*whole.shape[:3], -1)[..., 0]
             if any(
                 np.isnan(first_pairs[at, :, :done]).any()

@@ -58,8 +58,9 @@ def _part(study: Study, driver: Driver, step: Step) -> Part:
     samples = {TOTALS: np.asarray(totals_mbps)} if study.keep_totals else {}
     if study.keep_pairs:
         pairs = step.matching.pairs
-        cu, solution = driver.pairs(step, study.realizations * pairs)
-        samples |= {name: v[:pairs] for name, v in pair_values(cu, solution.allocation).items()}
+        cu, solved = driver.pairs(step, study.realizations * pairs)
+        values = pair_values(cu, solved.allocation, solved._asdict())
+        samples |= {name: own[:pairs] for name, own in values.items()}
     return Part(np.asarray(terms), samples)
 
 

@@ -8,12 +8,14 @@ import numpy as np
 import xarray as xr
 
 from mutsic_jax import __version__
+from mutsic_jax.cell.posed import SENDERS
 from mutsic_jax.engine.intervals import PerPoint
 from mutsic_jax.engine.statistics import STATISTICS
 from mutsic_jax.monte_carlo.checksums import add_checksums
 from mutsic_jax.monte_carlo.identity import Identity
-from mutsic_jax.monte_carlo.samples import PAIR_VARIABLES, Samples
+from mutsic_jax.monte_carlo.samples import PAIR_FIGURES, PAIR_VARIABLES, Samples
 from mutsic_jax.problem.allocation import Mode
+from mutsic_jax.problem.objective import OBJECTIVES
 from mutsic_jax.settings.study import Study
 
 FORMAT_VERSION = 1
@@ -35,6 +37,10 @@ _AXIS_NAMES = {
     "pu_max_dbm": "Power limit of a CU",
     "cu_rate_min_mbps": "Minimum CU rate",
     "d2d_rate_min_mbps": "Minimum D2D rate each way",
+    "cu_sinr_min_db": "SINR target of a CU",
+    "d2d_sinr_min_db": "D2D SINR target",
+    "cu_weight": "Weight of a CU's rate",
+    "noise_bs_dbm": "Noise at the BS",
     "d_max_m": "Maximum pair distance",
     "pairs": "D2D pairs",
     "cus": "Cellular users",
@@ -54,12 +60,33 @@ _AXIS_NAMES = {
     "min_distance_m": "Minimum distance",
     "min_coupling_loss_db": "Minimum coupling loss",
 }
+_CELLULAR_POWERS = (
+    "pu_max_dbm",
+    "cu_power_w",
+    "cu_power_w_ci95",
+    "pair_pu_slot1_w",
+    "pair_pu_slot2_w",
+)
 
 
-def _axis_attributes(name: str) -> dict[str, str]:
+def _label(study: Study, name: str, label: str) -> str:
+    """A variable's label, with the study's own objective and sender of the cellular signal."""
+    objectives, directions = (
+        study.sweep.get(setting, [getattr(study.scenario, setting)])
+        for setting in ("objective", "direction")
+    )
+    if name in _CELLULAR_POWERS:
+        return label.replace("CU", " or ".join(s for d, s in SENDERS.items() if d in directions))
+    if name.startswith("objective_mbps") and len(set(objectives)) == 1:
+        return label.replace("Objective", f"Objective: {OBJECTIVES[objectives[0]].label}")
+    return label
+
+
+def _axis_attributes(study: Study, name: str) -> dict[str, str]:
     suffix = next((e for e in _UNITS if name.endswith(e) and name != "nakagami_m"), "")
     words = name.removesuffix(suffix).replace("_", " ").capitalize()
-    return {"long_name": _AXIS_NAMES.get(name, words), "units": _UNITS.get(suffix, "1")}
+    label = _label(study, name, _AXIS_NAMES.get(name, words))
+    return {"long_name": label, "units": _UNITS.get(suffix, "1")}
 
 
 def dimensions_of(study: Study) -> dict[str, int]:
@@ -71,7 +98,7 @@ def dimensions_of(study: Study) -> dict[str, int]:
 def coordinates_of(study: Study) -> dict[str, xr.Variable]:
     """The schemes' names, and the values of each swept setting."""
     return {"scheme": xr.Variable("scheme", study.scheme_names)} | {
-        name: xr.Variable(axis[0], list(study.sweep[name]), _axis_attributes(name))
+        name: xr.Variable(axis[0], list(study.sweep[name]), _axis_attributes(study, name))
         for axis in study.axes
         for name in axis
     }
@@ -109,7 +136,7 @@ def to_dataset(
         name: (
             dimensions,
             np.reshape([own[name] for own in results.values()], shape),
-            {"long_name": statistic.label, "units": statistic.unit},
+            {"long_name": _label(study, name, statistic.label), "units": statistic.unit},
         )
         for name, statistic in STATISTICS.items()
     }
@@ -117,7 +144,7 @@ def to_dataset(
         values = values.swapaxes(0, 1).reshape(*shape, *values.shape[2:])
         attributes = variables["throughput_mbps"][2]
         if variable := PAIR_VARIABLES.get(name):
-            attributes = {"long_name": variable.label, "units": variable.unit}
+            attributes = {"long_name": _label(study, name, variable.label), "units": variable.unit}
             values = np.nan_to_num(values, nan=-1).astype(np.int32) if variable.whole else values
         variables[name] = ((*dimensions, "realization", "pair")[: values.ndim], values, attributes)
     dataset = without_absent_cus(xr.Dataset(variables, coordinates_of(study)))
@@ -140,6 +167,8 @@ def to_dataset(
 def restore_samples(dataset: xr.Dataset, samples: Samples) -> None:
     """Puts a result's samples at the start of a longer run's."""
     for name, whole in samples.items():
+        if name in PAIR_FIGURES and name not in dataset:
+            continue
         points, schemes = whole.shape[:2]
         values = dataset[name].to_numpy().reshape(schemes, points, -1, *whole.shape[3:])
         if name in PAIR_VARIABLES and PAIR_VARIABLES[name].of_cu:

@@ -6,6 +6,7 @@ from typing import Annotated, Any, NamedTuple, TypeAlias
 import numpy as np
 from numpy.typing import NDArray
 
+from mutsic_jax.engine.allocations import FIGURES
 from mutsic_jax.problem.allocation import REPORTED_AS, Allocation
 from mutsic_jax.settings.study import Study
 
@@ -19,7 +20,7 @@ class PairVariable(NamedTuple):
     """A variable that `keep_pairs` adds.
 
     Attributes:
-        field: Of `Allocation`, or `cu`.
+        field: Of `Allocation`, or `cu`, or one of `FIGURES`.
         whole: Whether it is an integer, with -1 in place of NaN.
     """
 
@@ -52,7 +53,13 @@ PAIR_VARIABLES = {
     "pair_mode": PairVariable("mode", "Mode", "1", whole=True),
     "pair_full_duplex": PairVariable("full_duplex", "Full duplex", "1", whole=True),
     "pair_cu": PairVariable("cu", "Index of the pair's CU", "1", whole=True),
+    "pair_sinr_d1_db": PairVariable("sinr_d1_db", "SINR at d1", "dB"),
+    "pair_sinr_d2_db": PairVariable("sinr_d2_db", "SINR at d2", "dB"),
+    "pair_sinr_cu_db": PairVariable("sinr_cu_db", "SINR of the pair's CU", "dB"),
+    "pair_objective_bps": PairVariable("objective_bps", "Objective of the pair's link", "bit/s"),
 }
+# These are NaN for an unserved pair, and in work that an earlier release has done.
+PAIR_FIGURES = [name for name, variable in PAIR_VARIABLES.items() if variable.field in FIGURES]
 
 
 def sample_sizes(study: Study, realizations: int) -> dict[str, dict[str, int]]:
@@ -72,19 +79,23 @@ def empty_samples(study: Study, points: int, realizations: int) -> Samples:
     }
 
 
-def pair_values(cu: NDArray[np.int32], allocation: Allocation) -> dict[str, NDArray[Any]]:
-    """The pairs' variables, by name."""
+def pair_values(
+    cu: NDArray[np.int32], allocation: Allocation, figures: Mapping[str, Any]
+) -> dict[str, NDArray[Any]]:
+    """The pairs' variables, by name. `figures` holds those that `FIGURES` names."""
     fields = {"cu": cu, **allocation._asdict()}
+    fields |= {name: np.where(cu >= 0, figures[name], np.nan) for name in FIGURES}
     return {name: fields[variable.field] for name, variable in PAIR_VARIABLES.items()}
 
 
 def pairs_from(
     values: Mapping[str, NDArray[np.float64]],
-) -> tuple[NDArray[np.int32], Allocation]:
+) -> tuple[NDArray[np.int32], Allocation, dict[str, Any]]:
     """The inverse of `pair_values`."""
     fields = {
         variable.field: values[name].astype(np.int32) if variable.whole else values[name]
         for name, variable in PAIR_VARIABLES.items()
     }
     cu: Any = fields.pop("cu")
-    return cu, Allocation(**fields | {"full_duplex": fields["full_duplex"] > 0})
+    figures = {name: fields.pop(name) for name in FIGURES}
+    return cu, Allocation(**fields | {"full_duplex": fields["full_duplex"] > 0}), figures

@@ -6,19 +6,26 @@ from typing import TYPE_CHECKING, Annotated, Any, NamedTuple, Self
 import numpy as np
 from numpy.typing import NDArray
 
-from mutsic_jax.cell.display import statistics_tables
+from mutsic_jax.cell.display import notes, statistics_tables
+from mutsic_jax.cell.posed import Posed
 from mutsic_jax.common.display import ShownAsTables, TextTable
+from mutsic_jax.engine.allocations import FIGURES
 from mutsic_jax.engine.statistics import STATISTICS
 from mutsic_jax.monte_carlo.accumulator import Accumulator, statistics_of
 from mutsic_jax.monte_carlo.identity import Identity
 from mutsic_jax.monte_carlo.samples import TOTALS, pair_values, pairs_from
 from mutsic_jax.monte_carlo.variables import FurtherStatistics
+from mutsic_jax.power.policy_scheme import PolicyScheme
+from mutsic_jax.power.schemes import scheme_named
 from mutsic_jax.problem.allocation import Allocation
+from mutsic_jax.problem.policy import SchemeChoice
 from mutsic_jax.settings.study import Study
 
 if TYPE_CHECKING:
     import pandas as pd
     import xarray as xr
+
+OfPairs = dict[str, Annotated[NDArray[np.float64], "R D"]]
 
 
 class _Unpacked(NamedTuple):
@@ -78,6 +85,8 @@ class Simulation(ShownAsTables):
         pairs, cu: With `keep_pairs`, each scheme's rates, powers and modes for every pair, and
             the pair's CU or -1.
         device: The device that computed them, such as `cpu` or `gpu (Tesla T4)`.
+        sinr_d1_db, sinr_d2_db, sinr_cu_db, objective_bps: With `keep_pairs`, each scheme's values
+            for every pair, as in `Solution`. NaN for an unserved pair.
     """
 
     schemes: dict[str, Statistics]
@@ -87,6 +96,17 @@ class Simulation(ShownAsTables):
     cu: dict[str, Annotated[NDArray[np.int32], "R D"]] = field(default_factory=dict)
     _identity: Identity = field(default_factory=Identity)
     device: str = ""
+    sinr_d1_db: OfPairs = field(default_factory=dict)
+    sinr_d2_db: OfPairs = field(default_factory=dict)
+    sinr_cu_db: OfPairs = field(default_factory=dict)
+    objective_bps: OfPairs = field(default_factory=dict)
+
+    def __setstate__(self, state: dict[str, Any]) -> None:
+        """Gives NaN for what an earlier release's pickle did not keep of its pairs."""
+        unknown = {
+            scheme: np.broadcast_to(np.nan, cu.shape) for scheme, cu in state.get("cu", {}).items()
+        }
+        vars(self).update({name: dict(unknown) for name in FIGURES} | state)
 
     def to_pandas(self) -> "pd.DataFrame":
         """A DataFrame with a row for each scheme, and a column for each statistic."""
@@ -99,9 +119,13 @@ class Simulation(ShownAsTables):
         """The results as a dataset in the form that `sweep` returns, with any kept samples."""
         from mutsic_jax.monte_carlo.dataset import to_dataset
 
+        def of_pairs(scheme: str) -> dict[str, NDArray[Any]]:
+            figures = {name: getattr(self, name).get(scheme, np.nan) for name in FIGURES}
+            return pair_values(self.cu[scheme], self.pairs[scheme], figures)
+
         each = [
             ({TOTALS: self.totals_mbps[scheme]} if self.totals_mbps else {})
-            | (pair_values(self.cu[scheme], self.pairs[scheme]) if self.pairs else {})
+            | (of_pairs(scheme) if self.pairs else {})
             for scheme in self.schemes
         ]
         kept = {name: np.array([[own[name] for own in each]]) for name in each[0]}
@@ -115,7 +139,21 @@ class Simulation(ShownAsTables):
             f"{study.realizations:,} realizations, seed {study.seed}, on {self.device}; "
             "95 % confidence intervals"
         )
-        return statistics_tables(title, {name: own.to_dict() for name, own in self.schemes.items()})
+        schemes, posed = (
+            {n: own.to_dict() for n, own in self.schemes.items()},
+            Posed.of(study.scenario),
+        )
+        optima = zip(study.scheme_names, map(_optimum_of, study.schemes), strict=True)
+        served = {name: schemes[best]["served_pairs"] for name, best in optima if best in schemes}
+        return [*notes(posed.summary), *statistics_tables(title, schemes, posed, served)]
+
+
+def _optimum_of(choice: SchemeChoice) -> str:
+    """The name of the scheme that a policy is measured against. An optimum is its own."""
+    if not isinstance(choice, str):
+        return choice.optimum
+    scheme = scheme_named(choice)
+    return scheme.policy.optimum if isinstance(scheme, PolicyScheme) else choice
 
 
 def simulation_of(study: Study, accumulator: Accumulator, identity: Identity) -> Simulation:
@@ -130,7 +168,9 @@ def simulation_of(study: Study, accumulator: Accumulator, identity: Identity) ->
         if study.keep_totals:
             result.totals_mbps[scheme] = kept[TOTALS]
         if study.keep_pairs:
-            result.cu[scheme], result.pairs[scheme] = pairs_from(kept)
+            result.cu[scheme], result.pairs[scheme], figures = pairs_from(kept)
+            for name, values in figures.items():
+                getattr(result, name)[scheme] = values
     return result
 
 

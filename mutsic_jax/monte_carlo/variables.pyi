@@ -49,6 +49,10 @@ SampleName = Literal[
     "pair_p2_w",
     "pair_pu_slot1_w",
     "pair_pu_slot2_w",
+    "pair_sinr_d1_db",
+    "pair_sinr_d2_db",
+    "pair_sinr_cu_db",
+    "pair_objective_bps",
 ]
 
 class FurtherStatistics:

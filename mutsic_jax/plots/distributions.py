@@ -8,7 +8,8 @@ from matplotlib.axes import Axes
 
 from mutsic_jax.errors import InputError, require_one_of
 from mutsic_jax.monte_carlo.dataset import without_absent_cus
-from mutsic_jax.monte_carlo.samples import PAIR_VARIABLES, TOTALS
+from mutsic_jax.monte_carlo.samples import PAIR_FIGURES, PAIR_VARIABLES, TOTALS
+from mutsic_jax.monte_carlo.shown import NOT_COUNTED, RECOMPUTE
 from mutsic_jax.monte_carlo.simulation import Simulation
 from mutsic_jax.monte_carlo.variables import SampleName
 from mutsic_jax.plots.style import (
@@ -37,10 +38,11 @@ def _readable(kept: xr.DataArray) -> xr.DataArray:
 def cdf(
     result: xr.Dataset | Simulation, ax: Axes | None = None, *, variable: SampleName = "totals_mbps"
 ) -> PlotAxes:
-    """Plots each scheme's CDF of the D2D sum rate, or of a pair's rate or power.
+    """Plots each scheme's CDF of the D2D sum rate, or of a pair's rate, power or SINR.
 
     An unserved pair sends nothing, so it counts as zero in a CDF of a pair's rates or powers.
-    It has no CU, so a CDF of the CU's rate or power is over the served pairs alone.
+    It has no link, so a CDF of an SINR, of the link's objective, or of the CU's rate or power is
+    over the served pairs alone. A silent direction's SINR lies below the axis.
 
     Args:
         result: The result of `simulate`, or one point of a result of `sweep`.
@@ -51,17 +53,19 @@ def cdf(
     require_one_of("variable", variable, get_args(SampleName))
     result = result.to_xarray() if isinstance(result, Simulation) else result
     unit, setting = ("realization", "keep_totals") if variable == TOTALS else ("pair", "keep_pairs")
+    if variable in PAIR_FIGURES and variable not in result and "pair_mode" in result:
+        raise InputError(f"{variable} {NOT_COUNTED}; {RECOMPUTE}")
     if variable not in result:
         what = "total" if variable == TOTALS else "rates and powers"
         raise InputError(f"a CDF needs each {unit}'s {what}; set {setting} = true in the study")
     result, _ = prepared(result, 0, "a CDF")
-    if variable != TOTALS and PAIR_VARIABLES[variable].of_cu:
+    if variable in PAIR_FIGURES or (variable != TOTALS and PAIR_VARIABLES[variable].of_cu):
         result, unit = without_absent_cus(result), "served pair"
     ax, kept, lines = axes_or_new(ax), _readable(result[variable]), []
     for scheme, look in reversed(looks(result).items()):
         values = kept.sel(scheme=scheme).to_numpy().ravel()
         values = np.sort(values[~np.isnan(values)])
-        if not len(values):
+        if not np.isfinite(values).any():
             continue
         ranks = np.unique(np.linspace(0, len(values) - 1, _MAX_STEPS).round().astype(int))
         ranks = ranks[np.isfinite(values[ranks])]

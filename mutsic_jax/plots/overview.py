@@ -13,6 +13,7 @@ from matplotlib.figure import Figure
 from mutsic_jax.common.coordinates import followers
 from mutsic_jax.errors import InputError, SettingError, require_one_of, warn_of_no_effect
 from mutsic_jax.monte_carlo.samples import PAIR_VARIABLES, TOTALS
+from mutsic_jax.monte_carlo.shown import maximised
 from mutsic_jax.plots.distributions import cdf
 from mutsic_jax.plots.style import panels, set_title, share_legend
 from mutsic_jax.plots.sweeps import (
@@ -68,7 +69,7 @@ def _caption(result: xr.Dataset, axes: Iterable[Hashable]) -> str:
 def overview(
     result: xr.Dataset,
     kind: str = "auto",
-    variable: Any = "throughput_mbps",  # unchecked text, which each kind of plot checks
+    variable: Any = None,  # unchecked text, which each kind of plot checks
     scheme: str | None = None,
     versus: str | None = None,
     at: Mapping[str, str] | None = None,
@@ -87,6 +88,8 @@ def overview(
             len(axes) == 2 and result.sizes[axes[1]] > _MAX_PANELS_BEFORE_HEAT_MAP
         )
         kind = "heat-map" if wide or versus else "curves" if axes else "cdf"
+    if variable is None:  # the same in every panel
+        variable = TOTALS if kind == "cdf" else maximised(result)
     if versus is not None and kind != "heat-map":
         warn_of_no_effect(["versus"], "only a heat map uses it")
     schemes = list(map(str, result["scheme"].to_numpy()))

@@ -1,6 +1,7 @@
 """Pictures of a sweep: curves and a heat map."""
 
 import json
+from typing import Any
 
 import numpy as np
 import xarray as xr
@@ -12,6 +13,7 @@ from numpy.typing import ArrayLike
 
 from mutsic_jax.engine.statistics import INTERVALS
 from mutsic_jax.errors import InputError, require_one_of
+from mutsic_jax.monte_carlo.shown import maximised, require_statistic
 from mutsic_jax.monte_carlo.variables import StatisticName
 from mutsic_jax.plots.style import (
     FONT_PT,
@@ -29,6 +31,13 @@ from mutsic_jax.plots.swept_axis import SweptAxis
 from mutsic_jax.power.scheme import Look
 
 _SIDE_BY_SIDE = 0.6  # the share of a name's room over which its schemes spread
+
+
+class _Default(str):
+    """An argument that was left out. It reads as its meaning under the default objective."""
+
+
+MAXIMISED: Any = _Default("throughput_mbps")
 
 
 def looks(result: xr.Dataset) -> dict[str, Look]:
@@ -62,9 +71,12 @@ def swept_axes(result: xr.Dataset) -> list[str]:
     return [axis for axis in point_axes(result) if result.sizes[axis] > 1]
 
 
-def _require_statistic(result: xr.Dataset, variable: str) -> None:
+def _statistic(result: xr.Dataset, variable: Any) -> Any:
+    """The name of the statistic to plot, checked."""
+    variable = maximised(result) if variable is MAXIMISED else variable
     names = [str(v) for v, own in result.data_vars.items() if "realization" not in own.dims]
-    require_one_of("variable", variable, names)
+    require_statistic(variable, names)
+    return variable
 
 
 def prepared(result: xr.Dataset, wanted: int, what: str) -> tuple[xr.Dataset, list[str]]:
@@ -87,14 +99,15 @@ def say_undefined(ax: Axes) -> None:
 
 
 def curves(
-    result: xr.Dataset, ax: Axes | None = None, *, variable: StatisticName = "throughput_mbps"
+    result: xr.Dataset, ax: Axes | None = None, *, variable: StatisticName = MAXIMISED
 ) -> PlotAxes:
     """Plots a statistic of a sweep over its one swept axis, with a curve for each scheme.
 
-    A band shows the 95 % confidence interval, if the statistic has one. If the swept values are
-    names, the schemes stand side by side as markers with error bars.
+    By default it is what was maximised: `throughput_mbps`, or under another objective
+    `objective_mbps`. A band shows its 95 % confidence interval. If the swept values are names, the
+    schemes stand side by side as markers with error bars.
     """
-    _require_statistic(result, variable)
+    variable = _statistic(result, variable)
     result, (name,) = prepared(result, 1, "a plot of curves")
     ax, axis, lines = axes_or_new(ax), SweptAxis(result, name), []
     defined = result[variable].notnull().any(name)
@@ -156,15 +169,15 @@ def heat_map(
     result: xr.Dataset,
     ax: Axes | None = None,
     *,
-    variable: StatisticName = "throughput_mbps",
+    variable: StatisticName = MAXIMISED,
     scheme: str = "fd_sic",
     versus: str | None = None,
 ) -> PlotAxes:
-    """Plots one scheme's statistic over the two swept axes of a sweep.
+    """Plots one scheme's statistic over the two swept axes of a sweep, by default as `curves` does.
 
     With `versus` it plots that scheme minus the other, and marks where they tie.
     """
-    _require_statistic(result, variable)
+    variable = _statistic(result, variable)
     result, (across, up) = prepared(result, 2, "a heat map")
     values = mapped_values(result, variable, scheme, versus).transpose(up, across).to_numpy()
     ax, x, y = axes_or_new(ax), SweptAxis(result, across), SweptAxis(result, up)

@@ -6,8 +6,9 @@ from typing import TypeAlias
 
 from mutsic_jax.errors import InputError
 from mutsic_jax.reading.formats.contents import Selector, Table
+from mutsic_jax.reading.formats.files import check_file
 from mutsic_jax.reading.formats.python_objects import opened
-from mutsic_jax.reading.formats.sources import NamedArrays, read_source
+from mutsic_jax.reading.formats.sources import NamedArrays, is_table, read_source
 from mutsic_jax.reading.formats.table import read_table
 from mutsic_jax.reading.schema.grid import grid_by_labels, holes, table_of, unstacked
 
@@ -17,6 +18,10 @@ NodeSource: TypeAlias = str | os.PathLike[str] | NamedArrays
 def read_nodes(source: NodeSource, selector: Selector, encoding: str | None, name: str) -> Table:
     """The selected columns, by node. Messages call an object in memory by `name`."""
     if isinstance(source, str | os.PathLike):
+        if not is_table(source):
+            check_file(Path(source))
+            cure = "save them as CSV or .xlsx, or in Python pass them as a mapping"
+            raise InputError(f"{source}: holds arrays, but {name} must be a table; {cure}")
         return read_table(Path(source), selector, encoding)
     if not hasattr(source := opened(source), "keys"):
         kinds = "a path, a DataFrame, a Dataset or a mapping"

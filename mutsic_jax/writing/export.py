@@ -7,8 +7,9 @@ from typing import Any
 import xarray as xr
 
 from mutsic_jax.common.coordinates import settings_along, spread
-from mutsic_jax.errors import InputError, SettingError, require_one_of
+from mutsic_jax.errors import InputError, SettingError
 from mutsic_jax.monte_carlo.dataset import without_absent_cus
+from mutsic_jax.monte_carlo.shown import maximised, require_statistic
 from mutsic_jax.problem.allocation import MODE_LABELS
 from mutsic_jax.writing.arrays import write_arrays
 from mutsic_jax.writing.csv_writer import write_csv
@@ -58,18 +59,19 @@ def _write_table(path: Path, dataset: xr.Dataset, variable: str | None) -> None:
         problem = f"{variable} has a value for each realization, which only a .mat file holds"
         raise SettingError("variable", f"{problem}; choose a statistic such as {statistics[0]}")
     if variable is not None:
-        require_one_of("variable", variable, statistics)
+        require_statistic(variable, statistics)
         statistics = [variable]
-    if dataset[statistics[0]].isnull().all():
-        raise SettingError("variable", f"{statistics[0]} is undefined for all of these schemes")
+    shown = maximised(dataset) if maximised(dataset) in statistics else statistics[0]
+    if dataset[shown].isnull().all():
+        raise SettingError("variable", f"{shown} is undefined for all of these schemes")
     if "scheme" not in dataset.dims:
         if "scheme" not in dataset.coords or dataset["scheme"].dims:
             raise InputError("the result has no scheme axis; select with .sel(scheme=[...])")
         dataset = dataset.expand_dims("scheme")
     if path.suffix.lower() == ".tex":
-        write_latex_table(path, dataset, statistics[0], alone=variable is not None)
+        write_latex_table(path, dataset, shown, alone=variable is not None)
     else:
-        write_pgfplots_table(path, dataset, statistics)
+        write_pgfplots_table(path, dataset, shown, statistics)
 
 
 def export_result(dataset: xr.Dataset, path: Path, variable: str | None = None) -> None:

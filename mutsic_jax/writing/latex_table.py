@@ -20,8 +20,8 @@ from mutsic_jax.writing.wide import (
     write_table,
 )
 
-# Shown beside the throughput if there is no axis, where any scheme has them.
-_ALSO_AT_ONE_POINT = ("sic_gain_pct", "gap_pct")
+# Shown beside what was maximised if there is no axis, where any scheme has them.
+_ALSO_AT_ONE_POINT = ("throughput_mbps", "sic_gain_pct", "gap_pct")
 _MAX_DECIMALS = 5
 
 
@@ -143,7 +143,7 @@ def write_latex_table(path: Path, result: xr.Dataset, variable: str, *, alone: b
     if axes:
         lines = _row_for_each_point(result, variable, axes)
     else:
-        extra = () if alone else _ALSO_AT_ONE_POINT
+        extra = [name for name in _ALSO_AT_ONE_POINT if name != variable and not alone]
         variables += [name for name in extra if name in result and result[name].notnull().any()]
         lines = _row_for_each_scheme(result, variables)
     notes = [r"Needs \usepackage{booktabs}."]

@@ -92,12 +92,14 @@ def _write_curves(path: Path, result: xr.Dataset, variable: str) -> None:
     write_table(path, result, notes, _lines(columns, result.sizes[x]))
 
 
-def write_pgfplots_table(path: Path, result: xr.Dataset, variables: Sequence[str]) -> None:
-    """Writes the first statistic along the axes. A single point gets all, a scheme to a row."""
-    if axes_of(result[variables[0]]):
-        _write_curves(path, result, variables[0])
+def write_pgfplots_table(
+    path: Path, result: xr.Dataset, variable: str, at_one_point: Sequence[str]
+) -> None:
+    """Writes a statistic along the axes. A single point gets several, a scheme to a row."""
+    if axes_of(result[variable]):
+        _write_curves(path, result, variable)
         return
-    names = (name for own in variables for name in (own, interval_of(result, own)) if name)
+    names = filter(None, [*at_one_point, interval_of(result, variable)])
     columns = _labels("scheme", scheme_labels(result))
     columns += (_numbers(n, by_scheme(result, n, ()).ravel()) for n in dict.fromkeys(names))
     write_table(path, result, [], _lines(columns, result.sizes["scheme"]))

@@ -9,10 +9,19 @@ from numpy.typing import NDArray
 from mutsic_jax import __version__
 from mutsic_jax.cell.pairing import CellAllocation, Pairing, pairing_blocks
 from mutsic_jax.cell.solution import link_figures, link_numbers
+from mutsic_jax.engine.statistics import INTERVALS
 from mutsic_jax.problem.allocation import MODE_LABELS, Mode
 from mutsic_jax.writing.arrays import write_arrays
 from mutsic_jax.writing.csv_writer import write_csv
 from mutsic_jax.writing.settings import link_settings, scenario_json
+
+_OF_THE_CELL = (
+    "cu_throughput_mbps",
+    "system_throughput_mbps",
+    "objective_mbps",
+    "spectral_efficiency_bps_hz",
+    "access_share",
+)
 
 
 def pairing_arrays(pairing: Pairing) -> dict[str, NDArray[Any]]:
@@ -25,6 +34,11 @@ def pairing_arrays(pairing: Pairing) -> dict[str, NDArray[Any]]:
         **link_figures(pairing),
         **({} if pairing.rate_table_bps is None else {"rate_table_bps": pairing.rate_table_bps}),
     }
+
+
+def _cell_statistics(pairing: Pairing) -> dict[str, float]:
+    statistics = pairing.statistics()
+    return {name: statistics[name] for own in _OF_THE_CELL for name in (own, INTERVALS[own])}
 
 
 def write_allocation(path: Path, result: CellAllocation, seed: int) -> None:
@@ -42,6 +56,7 @@ def write_allocation(path: Path, result: CellAllocation, seed: int) -> None:
             "throughput_mbps": pairing.throughput_mbps,
             **pairing_arrays(pairing),
             **link_settings(pairing),
+            **_cell_statistics(pairing),
         }
         for pairing in result.schemes.values()
     ]

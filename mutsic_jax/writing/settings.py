@@ -10,7 +10,10 @@ from mutsic_jax.problem.link import LINK_FIELDS
 from mutsic_jax.settings.channel import LayoutSettings, PropagationSettings
 
 _RADIO_FIELDS = {name: field for name, field in LINK_FIELDS.items() if field.flag}
-_OTHER_WAYS = {"noise": ("noise_density_dbm_hz", "noise_figure_db")}
+_OTHER_WAYS = {
+    "noise": ("noise_density_dbm_hz", "noise_figure_db"),
+    "cu_rate_min": ("cu_sinr_min_db",),
+}
 
 
 def _or_neutral(name: str, value: Any) -> Any:
@@ -36,7 +39,9 @@ def scenario_json(result: CellAllocation) -> str:
         unused |= PropagationSettings.model_fields.keys()
     for name, asked in scenario.link_fields().items():
         used = (_or_neutral(name, getattr(pairing.link, name)) for pairing in pairings)
-        if not all(np.allclose(values, _or_neutral(name, asked), 1e-12, 0) for values in used):
+        if not all(
+            np.allclose(values, _or_neutral(name, asked), 1e-12, 0, True) for values in used
+        ):
             flag = _RADIO_FIELDS[name].flag
             assert flag is not None
             unused |= {flag.name, *_OTHER_WAYS.get(name, ())}

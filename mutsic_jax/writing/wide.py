@@ -16,11 +16,14 @@ from mutsic_jax.common.coordinates import spread
 from mutsic_jax.common.lock import sole_writer
 from mutsic_jax.engine.statistics import INTERVALS
 from mutsic_jax.errors import InputWarning
+from mutsic_jax.monte_carlo.shown import stated_scenario
 from mutsic_jax.power.schemes import scheme_named
 from mutsic_jax.problem.choices import SCHEME_NAMES
+from mutsic_jax.settings.scenario import Scenario
 from mutsic_jax.writing.latex_text import latex_text
 
 FORMAT_VERSION = 1
+_PROBLEM = ("objective", "cu_weight", "admission", "direction")  # stated unless at their defaults
 
 
 def is_text(array: xr.DataArray) -> bool:
@@ -100,7 +103,12 @@ def write_table(path: Path, result: xr.Dataset, notes: Sequence[str], lines: Ite
         return ", ".join(f"{quoted(n)[1:-1]} = {quoted(v)}" for n, v in values.items())
 
     run = {name: result.attrs[name] for name in ("seed", "realizations") if name in result.attrs}
-    fixed = {name: value for name, value in result.coords.items() if not value.dims}
+    fixed: dict[Any, Any] = {
+        name: value
+        for name, value in stated_scenario(result).items()
+        if name in _PROBLEM and value != Scenario.model_fields[name].default
+    }
+    fixed |= {name: value for name, value in result.coords.items() if not value.dims}
     comments = [f"mutsic_jax: {listed({'format_version': FORMAT_VERSION} | run)}", *notes]
     if fixed:
         comments.append(f"At {listed(fixed)}.")

@@ -7,6 +7,7 @@ what is selected runs along one axis and has the labels that identify a row, it 
 import math
 from collections.abc import Collection, Iterator, Mapping, Sequence
 from contextlib import suppress
+from numbers import Real
 from typing import Any
 
 import numpy as np
@@ -171,7 +172,7 @@ def read_object(
 
     It is a table if it has columns of one length, and among them all the labels in `keys`.
     """
-    variables = _variables(source)
+    variables = [*_variables(source), *_unknown_attributes(source, selector)]
     entries = [*variables, *_coordinates_beside(source, variables)]
     scalars = {written for written, values in variables if _is_number(values)}
     names = selector.select(name, [n for n, _ in entries], not is_frame(source), scalars)
@@ -195,8 +196,26 @@ def read_object(
     return _as_arrays(name, names, picked, selector)
 
 
+def _attributes(source: Any) -> dict[str, Any]:
+    """The attributes of a Dataset or a DataFrame, less those named as one of its variables."""
+    has_any = is_instance(source, "xarray", "Dataset") or is_frame(source)
+    return (
+        {str(k): value for k, value in source.attrs.items() if k not in source} if has_any else {}
+    )
+
+
+def _unknown_attributes(source: Any, selector: Selector) -> list[Entry]:
+    """Numbers under unknown names. Like a struct's fields, they are warned of and may be mapped."""
+    return [
+        (f"attrs.{key}", value)
+        for key, value in _attributes(source).items()
+        if isinstance(value, Real)
+        and not isinstance(value, bool)
+        and not selector.count([key, key.rpartition(".")[2]])
+    ]
+
+
 def _warn_of_attributes(name: str, source: Any, selector: Selector) -> None:
-    if is_instance(source, "xarray", "Dataset") or is_frame(source):
-        for key in source.attrs:
-            if selector.count([str(key)]) and key not in source:
-                warn(name, f"its attribute {key} was not read; to use it, assign it as a variable")
+    for key in _attributes(source):
+        if selector.count([key]):
+            warn(name, f"its attribute {key} was not read; to use it, assign it as a variable")
