@@ -15,7 +15,7 @@ from mutsic_jax.cell.pairing import CellAllocation, Pairing
 from mutsic_jax.channel.draws import Shape, chunk_priorities
 from mutsic_jax.channel.layout import Layout
 from mutsic_jax.engine import sizes
-from mutsic_jax.engine.allocations import FIGURES, Solved, tables_by_solving
+from mutsic_jax.engine.allocations import Solved, tables_by_solving
 from mutsic_jax.engine.alone import Alone
 from mutsic_jax.engine.driver import Batch, Driver
 from mutsic_jax.engine.outcome import chosen_links
@@ -84,9 +84,8 @@ def pairing_of(
         lambda values: as_given(cell, np.broadcast_to(values, cu.shape)),
         (cu, chosen_links(cell.link, cu), solved, listed.any(axis=1)),
     )
-    figures = {name: getattr(solved, name) for name in FIGURES}
-    counts = listed.sum((0, 1))
-    return Pairing(cu, link, *solved[:2], present, scenario, links=counts, _alone=alone, **figures)
+    own = {"links": listed.sum((0, 1)), "_alone": alone, **solved._asdict()}
+    return Pairing(cu, link, present=present, scenario=scenario, **own)
 
 
 def allocate_cell(

@@ -137,14 +137,15 @@ class Pairing:
         references = References(present.sum(0), *self._alone, baseline, optimum, *counts)
         return sums(outcome, references, np.ones(present.shape[1], bool))
 
+    @property
+    def _named_sums(self) -> dict[str, Any]:
+        return dict(zip(TERMS, self._sums.terms, strict=True))
+
     def statistics(self) -> dict[str, float]:
         """Every statistic of a Monte Carlo, taking the realizations as its sample."""
         settings = dict(self.scenario) | {"pairs": self.present.sum(-1).mean()}
-        own, baseline = (
-            p and dict(zip(TERMS, p._sums.terms, strict=True)) for p in (self, self.baseline)
-        )
-        assert own is not None
-        means = Means(own, settings.__getitem__, baseline)
+        baseline = self.baseline._named_sums if self.baseline else None
+        means = Means(self._named_sums, settings.__getitem__, baseline)
         return {name: float(value) for name, value in summarise(means).items()}
 
     def summary(self) -> dict[str, float]:

@@ -35,11 +35,7 @@ class Posed(NamedTuple):
     @property
     def summary(self) -> str:
         """The problem in a line, which is empty for the default one."""
-        rules = [", serving the most pairs"] * self.serves_most
-        rules += [", in the downlink"] * (self.direction == "downlink")
-        if not (rules or self.counts_cu):
-            return ""
-        return f"Objective: {OBJECTIVES[self.objective].label} ({self.objective}){''.join(rules)}"
+        return shared_summary([self])
 
     def why_silent(self, schemes: Sequence[str], where: str = "") -> str:
         """A note on schemes that serve no pair, if the lack of a D2D minimum explains that."""
@@ -49,3 +45,15 @@ class Posed(NamedTuple):
             f"No pair sends under {', '.join(schemes)}{where}. With no D2D minimum, a pair that "
             f"would lower {self.objective} stays silent; set d2d_rate_min_mbps or d2d_sinr_min_db."
         )
+
+
+def shared_summary(problems: Sequence[Posed]) -> str:
+    """What some problems have in common, in a line. It is empty if that is only the defaults."""
+    objectives, directions, serve_most, _ = (set(own) for own in zip(*problems, strict=True))
+    rules = ", serving the most pairs" * all(serve_most)
+    rules += ", in the downlink" * (directions == {"downlink"})
+    if len(objectives) > 1:
+        return rules and f"Objective: as swept{rules}"
+    if not (rules or problems[0].counts_cu):
+        return ""
+    return f"Objective: {OBJECTIVES[problems[0].objective].label} ({problems[0].objective}){rules}"

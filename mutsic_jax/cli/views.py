@@ -10,7 +10,7 @@ from mutsic_jax.analysis.explanation import Candidate, Explanation, for_display
 from mutsic_jax.analysis.score import Score
 from mutsic_jax.cell.display import link_tables, notes
 from mutsic_jax.cell.pairing import CellAllocation, pairing_blocks
-from mutsic_jax.cell.posed import Posed
+from mutsic_jax.cell.posed import Posed, shared_summary
 from mutsic_jax.cell.solutions import Solutions, solution_blocks
 from mutsic_jax.cli.output import MAX_PRINTED_ROWS, print_json, print_line
 from mutsic_jax.common.coordinates import followers, settings_along, spread
@@ -152,15 +152,14 @@ def _as_lists(result: "xr.Dataset", names: Iterable[str]) -> dict[str, list[Any]
 
 
 def _sweep_notes(result: "xr.Dataset", scenarios: Sequence[Scenario]) -> tuple[str, str]:
-    """The problem if all points pose the same, and the note on any scheme that serves nobody."""
+    """The problem that all points pose, and the note on any scheme that serves nobody."""
     problems, silent = [Posed.of(scenario) for scenario in scenarios], ""
     if any(posed.counts_cu for posed in problems):
         served = result["served_pairs"].to_numpy().reshape(-1, len(problems)).T
         for posed, of_point in zip(problems, served, strict=True):
             schemes = result["scheme"].to_numpy()[of_point == 0].tolist()
             silent = silent or posed.why_silent(schemes, " at one point or more")
-    summaries = {posed.summary for posed in problems}
-    return summaries.pop() if len(summaries) == 1 else "", silent
+    return shared_summary(problems) if problems else "", silent
 
 
 def show_sweep(

@@ -122,7 +122,8 @@ def test_the_warm_up_compiles_exactly_what_the_driver_calls(in_blocks, monkeypat
     driver = Driver(Batch(known, COUNT, priorities=None), in_blocks)
     for step in steps:
         driver.sums(step)
-    assert len(ahead) == 5  # two tables, and three schemes with the policy's optimum
+    # Two tables, and three schemes with the policy's optimum. A large job adds the CUs alone.
+    assert len(ahead) == 5 + (in_blocks is None)
     assert set(asked) == ahead
 
 
