@@ -1,4 +1,4 @@
-"""Optimal power and channel allocation for D2D pairs under a cellular uplink, with mutual SIC.
+"""Optimal power and channel allocation for D2D pairs that reuse cellular channels, with mutual SIC.
 
 The names in `__all__`, and those of `mutsic_jax.plots`, are the public interface. `__init__.pyi`
 lists them. They load on first use, so that the command line starts without JAX.

@@ -16,7 +16,7 @@ from mutsic_jax.settings.scenario import Scenario
 app = App(
     name="mutsic",
     help="Optimal power and channel allocation for device-to-device (D2D) pairs that reuse the "
-    "uplink channels of cellular users (CUs), with mutual successive interference cancellation "
+    "channels of cellular users (CUs), with mutual successive interference cancellation "
     "(SIC). A link is one pair on one CU's channel.",
     version=mutsic_jax.__version__,
     help_format="plaintext",

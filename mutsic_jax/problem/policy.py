@@ -39,8 +39,9 @@ class Policy:
         powers: A JAX function from one link, whose fields are float64 scalars, to `(p1, p2, pu)`
             in watts, as `evaluate` takes them. None uses the optimal powers.
         duplex, sic: As for `evaluate`. They also name the optimum that `gap_pct` is taken from.
-        matching: A JAX function from one realization's rates in bit/s, shape [D, K] and zero where
-            infeasible, to each pair's CU or -1. None uses the scenario's `assignment`.
+        matching: A JAX function from one realization's weights in bit/s, shape [D, K], to each
+            pair's CU or -1. A weight is zero where a link may not be matched, and by default is
+            its D2D rate. None uses the scenario's `assignment`.
 
     Example:
         >>> Policy("ten_mw", lambda link: (0.01, 0.01, None)).optimum
