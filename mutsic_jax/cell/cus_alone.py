@@ -6,7 +6,7 @@ from typing import Annotated, Any
 import numpy as np
 from numpy.typing import NDArray
 
-from mutsic_jax.engine.alone import CU_FIELDS, Alone, each_alone
+from mutsic_jax.engine.alone import CU_FIELDS, Alone, alone_rate_bps, valued
 from mutsic_jax.errors import InputError
 from mutsic_jax.power.vectorise import link_shape
 from mutsic_jax.problem.choices import ObjectiveName
@@ -35,7 +35,8 @@ def cus_alone(
     objective that needs it is refused.
     """
     shape = link_shape(link)[1:]
-    each = [np.broadcast_to(_of_each_cu(v, listed), shape) for v in each_alone(link, objective)]
+    on_links = valued(alone_rate_bps(link), link, objective)
+    each = [np.broadcast_to(_of_each_cu(values, listed), shape) for values in on_links]
     if OBJECTIVES[objective].counts_cu and (unclear := np.argwhere(np.isnan(sum(each)))).size:
         cu, n = unclear[0]
         fields = {name: getattr(link, name) for name in CU_FIELDS}

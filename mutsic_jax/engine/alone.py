@@ -9,6 +9,7 @@ from mutsic_jax.problem.choices import ObjectiveName
 from mutsic_jax.problem.link import Link
 from mutsic_jax.problem.objective import OBJECTIVES
 from mutsic_jax.problem.shapes import AnyArray
+from mutsic_jax.xla.fusion import computed_once
 from mutsic_jax.xla.options import SHORT_SUMS
 from mutsic_jax.xla.programs import cast, program
 from mutsic_jax.xla.vector_math import vectorised_log1p
@@ -31,9 +32,9 @@ def alone_rate_bps(link: Link) -> AnyArray:
     return link.bandwidth / math.log(2) * log1p(snr)
 
 
-def each_alone(link: Link, objective: ObjectiveName) -> Alone:
-    """The rate and value of each link's CU alone."""
-    rate_mbps = alone_rate_bps(link) * 1e-6
+def valued(rate_bps: AnyArray, link: Link, objective: ObjectiveName) -> Alone:
+    """A rate of CUs that are alone, with its value under the link's `cu_weight`."""
+    rate_mbps = rate_bps * 1e-6
     return Alone(rate_mbps, OBJECTIVES[objective].value(0 * rate_mbps, rate_mbps, link.cu_weight))
 
 
@@ -41,6 +42,7 @@ def each_alone(link: Link, objective: ObjectiveName) -> Alone:
 def all_alone(
     link: Annotated[Link, "1 K N"], takes_part: Annotated[AnyArray, "K"], objective: ObjectiveName
 ) -> Annotated[Alone, "N"]:
-    """Each realization's sums over the CUs that take part. No field in `CU_FIELDS` has pairs."""
-    each = each_alone(cast(link, np.float64), objective)
-    return Alone._make((values[0] * takes_part[:, None]).sum(0) for values in each)
+    """Each realization's sums over the CUs that take part. Only `h_b_u` is an array."""
+    rates_bps = alone_rate_bps(cast(link, np.float64))[0] * takes_part[:, None]
+    stored = rates_bps if isinstance(rates_bps, np.ndarray) else computed_once(rates_bps)
+    return valued(stored.sum(0), link, objective)
