@@ -37,7 +37,12 @@ GROUPS = {
     "one link": ("power/", "analysis/", "plots/", "reading/", "xla/"),
     "decodable": ("power/test_decodable", "power/test_one_way", "cli/test_decodable"),
     "project": ("test_project", "test_typing"),
-    "resuming": ("monte_carlo/test_resume", "monte_carlo/test_devices", "monte_carlo/test_safety"),
+    "resuming": (
+        "monte_carlo/test_resume",
+        "monte_carlo/test_devices",
+        "monte_carlo/test_safety",
+        "monte_carlo/test_users_code",
+    ),
     "own method": ("api/",),
     "command line": ("cli/",),
 }

@@ -21,7 +21,7 @@ from mutsic_jax.settings.channel import LayoutSettings, PropagationSettings
 from mutsic_jax.settings.scenario import Scenario
 from mutsic_jax.settings.study import Study
 from mutsic_jax.xla.devices import computing_on
-from mutsic_jax.xla.fingerprint import Call, Fingerprint, Fingerprinted, fingerprint_of
+from mutsic_jax.xla.fingerprint import Call, Fingerprint, Fingerprinted
 from mutsic_jax.xla.host_random import Traces, repeated_traces
 from mutsic_jax.xla.users_code import blaming, type_of
 
@@ -51,10 +51,9 @@ class PreparedSampler(Fingerprinted):
     def __str__(self) -> str:
         return "the sampler"
 
-    def computes_the_same(self, study: Study) -> bool:
-        """Whether a fresh trace, perhaps in another process, is what it was."""
-        now = fingerprint_of(_calls(self.function, study.points()))
-        return (now.digest, now.hidden) == (self.trace.digest, self.trace.hidden)
+    def calls(self, study: Study) -> list[Call]:
+        """What was traced for this study."""
+        return _calls(self.function, study.points())
 
 
 def _refuse_unused_settings(scenario: Scenario, swept: Iterable[str]) -> None:

@@ -15,9 +15,10 @@ from mutsic_jax.channel.sampler import PreparedSampler, told_to_sampler
 from mutsic_jax.errors import InputWarning
 from mutsic_jax.monte_carlo.job import Job
 from mutsic_jax.problem.link import Gains
+from mutsic_jax.settings.study import Study
 from mutsic_jax.xla.cache import host_signature
 from mutsic_jax.xla.devices import computing_on
-from mutsic_jax.xla.fingerprint import Fingerprint
+from mutsic_jax.xla.fingerprint import constants_of
 
 _IDENTIFYING_REALIZATIONS = 64
 # In the logarithm of a gain. Processors round a float32 sampler's draws apart by about 1e-6.
@@ -30,19 +31,41 @@ class _Trace(NamedTuple):
     """A sampler's trace, which shows a change too rare for its first draws to show.
 
     Attributes:
+        digest, hidden: As in `Fingerprint`.
         outline: A hash of its operations' names, and of the software and processor that traced it.
-        digest: A hash of all of it, with its numbers.
+        numbers: A sum that a change to any of its constants moves, but rounding hardly does.
     """
 
     jax_version: str = ""
-    outline: str = ""
     digest: str = ""
+    hidden: str = ""
+    outline: str = ""
+    numbers: float = 0.0
 
     @classmethod
-    def of(cls, trace: Fingerprint) -> "_Trace":
-        outline = repr((trace.primitives, host_signature())).encode()
-        digest = trace.digest + trace.hidden
-        return cls(jax.__version__, hashlib.sha256(outline).hexdigest()[:16], digest)
+    def of(cls, sampler: PreparedSampler, study: Study) -> "_Trace":
+        trace, total, count = sampler.trace, 0.0, 0
+        for constant in constants_of(sampler.calls(study)):
+            if constant.dtype.kind in "iu":  # such as a key, in which every digit counts
+                constant = constant.astype(np.int64) % 1009
+            values = np.nan_to_num(constant.astype(np.complex128).ravel()) + _MIN_GAIN**2
+            logs, places = np.log(values), count + np.arange(values.size, dtype=float)
+            weights = (-1) ** places * (2 + np.cos(_GOLDEN_ANGLE * places**2))
+            total, count = total + weights @ (logs.real + abs(logs.imag)), count + values.size
+        outline = hashlib.sha256(repr((trace.primitives, host_signature())).encode()).hexdigest()
+        return cls(jax.__version__, trace.digest, trace.hidden, outline[:16], round(total, 7))
+
+    def has_other_numbers(self, other: "_Trace") -> bool:
+        """Whether the two are the same operations on different numbers or exported code."""
+        differ = (
+            abs(self.numbers - other.numbers) > _SKETCH_TOLERANCE or self.hidden != other.hidden
+        )
+        return self.outline == other.outline and differ
+
+    def has_other_code(self, other: "_Trace") -> bool:
+        """Whether the two differ in a way that their numbers cannot settle."""
+        differ = (self.digest, self.hidden) != (other.digest, other.hidden)
+        return self.jax_version == other.jax_version and self.outline != other.outline and differ
 
 
 class Identity(NamedTuple):
@@ -53,7 +76,7 @@ class Identity(NamedTuple):
         sampler_sketch: A few numbers that follow from those draws, as JSON. Unlike the hash, they
             hardly move when another processor rounds differently.
         sampler_later_sketches: The same at each further point that can change the draws.
-        sampler_trace: The words of a `_Trace`.
+        sampler_trace: A `_Trace`, as JSON.
         earlier_policies: What an older file holds as `policies`. Not stored.
     """
 
@@ -70,6 +93,10 @@ class Identity(NamedTuple):
         stored = zip(self._fields, self[:-1], strict=False)
         return {name: value for name, value in stored if value or name in self._fields[:3]}
 
+    @property
+    def _trace(self) -> _Trace:
+        return _Trace(*json.loads(self.sampler_trace or "[]"))
+
     @classmethod
     def _of(cls, stored: Mapping[Any, Any]) -> "Identity":
         return cls(**{name: str(stored.get(name, "")) for name in cls._fields[:-1]})  # type: ignore[arg-type]
@@ -81,9 +108,8 @@ class Identity(NamedTuple):
             return False
         if not (self.sampler_sketch and theirs.sampler_sketch):  # an older file has none
             return self.sampler == theirs.sampler
-        own, other = (_Trace(*side.sampler_trace.split()) for side in (self, theirs))
         return (
-            not (own.outline == other.outline and own.digest != other.digest)
+            not self._trace.has_other_numbers(theirs._trace)
             and _agree(self.sampler_sketch, theirs.sampler_sketch)
             and _agree(self.sampler_later_sketches, theirs.sampler_later_sketches)
         )
@@ -91,10 +117,9 @@ class Identity(NamedTuple):
     def warn_if_unproven(self, path: Path, stored: Mapping[Any, Any]) -> None:
         """Warns if a file that these functions seem to have `made` may be from others after all."""
         theirs = self._of(stored)
-        own, other = (_Trace(*side.sampler_trace.split()) for side in (self, theirs))
         if self.sampler_later_sketches and not theirs.sampler_later_sketches:
             doubt = "is from an earlier release, which knew a sampler only at the first point"
-        elif own.jax_version == other.jax_version and own.digest != other.digest:
+        elif self._trace.has_other_code(theirs._trace):
             doubt = "is from a sampler with the same first draws as yours, but other code or arrays"
         elif self.policies not in (theirs.policies, *self.earlier_policies):
             doubt = "is from an earlier release, which did not see into a policy's exported code"
@@ -141,10 +166,10 @@ def identify(job: Job) -> Identity:
     draws = _first_draws(job)
     first, later = next(draws), [_sketch(gains) for gains in draws]
     digest = hashlib.sha256(b"".join(np.asarray(gain).tobytes() for gain in first))
-    trace = _Trace.of(job.sampler.trace) if isinstance(job.sampler, PreparedSampler) else ()
+    trace = _Trace.of(job.sampler, job.study) if isinstance(job.sampler, PreparedSampler) else ()
     return identity._replace(
         sampler=f"user function, first draws sha256:{digest.hexdigest()[:16]}",
         sampler_sketch=json.dumps(_sketch(first)),
         sampler_later_sketches=json.dumps(later) if later else "",
-        sampler_trace=" ".join(trace),
+        sampler_trace=json.dumps(trace),
     )

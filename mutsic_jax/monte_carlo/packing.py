@@ -3,18 +3,19 @@
 import io
 import pickle
 import sys
-from functools import WRAPPER_ASSIGNMENTS
 from importlib import import_module
 from types import FunctionType
 from typing import Any
 
 import cloudpickle
+from jax import export
 
 from mutsic_jax.xla.devices import computing_on
 from mutsic_jax.xla.switches import default_switches
 from mutsic_jax.xla.users_code import blaming
 
 _LIBRARIES = "jax", "equinox", "flax"
+_NAMING = "__module__", "__name__", "__qualname__", "__wrapped__"
 
 
 def _imported(module: str, name: str) -> Any:
@@ -36,9 +37,11 @@ class _Pickler(cloudpickle.Pickler):
             for name, value in vars(sys.modules[module]).items():
                 if value is thing:
                     return _imported, (module, name)
+        if isinstance(thing, export.Exported):
+            return export.deserialize, (thing.serialize(),)
         if type(thing).__name__ == "PjitFunction":  # which would lose the name that a trace prints
             make, arguments, state = thing.__reduce_ex__(pickle.HIGHEST_PROTOCOL)[:3]
-            names = {name: v for name, v in vars(thing).items() if name in WRAPPER_ASSIGNMENTS[:3]}
+            names = {name: v for name, v in vars(thing).items() if name in _NAMING}
             return make, arguments, (state, names), None, None, _restore_jitted
         return super().reducer_override(thing)
 

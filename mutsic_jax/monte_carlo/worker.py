@@ -14,6 +14,7 @@ from mutsic_jax.monte_carlo.job import Job, schemes_of
 from mutsic_jax.monte_carlo.task import Summary, Task
 from mutsic_jax.xla.cache import SOURCE_DIGEST
 from mutsic_jax.xla.devices import chosen_devices, host_cores, local_hardware
+from mutsic_jax.xla.fingerprint import fingerprint_of
 
 _DIFFERS = (
     "computes something else on a worker than here; give the workers the same code, and let the "
@@ -69,10 +70,11 @@ def _unpack(packed: bytes) -> Job:
     # A function that can be imported travels by name, without the weights that it reads.
     if job.policies_id != policies_id:
         raise InputError(f"a policy {_DIFFERS}")
-    if sampler and not (
-        sampler.computes_the_same(study) and draws.made(_draws_of_callbacks(job).attributes)
-    ):
-        raise InputError(f"the sampler {_DIFFERS}")
+    if sampler is not None:
+        here, there = fingerprint_of(sampler.calls(study)), sampler.trace
+        is_alike = (here.digest, here.hidden) == (there.digest, there.hidden)
+        if not (is_alike and draws.made(_draws_of_callbacks(job).attributes)):
+            raise InputError(f"the sampler {_DIFFERS}")
     return job
 
 

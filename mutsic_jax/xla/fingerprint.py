@@ -18,6 +18,7 @@ from uuid import uuid4
 
 import jax
 import numpy as np
+from numpy.typing import NDArray
 
 from mutsic_jax.xla.devices import computing_on
 from mutsic_jax.xla.switches import printing_in_colour
@@ -97,14 +98,18 @@ def _constants(jaxpr: Any) -> Iterator[Any]:
         yield from (variable.val for variable in (*inputs, *outputs) if hasattr(variable, "val"))
 
 
-def _bytes_of(constant: Any) -> bytes:
+def _on_host(constant: Any) -> NDArray[Any]:
     if isinstance(constant, jax.Ref):
         constant = constant[...]
     if isinstance(constant, jax.Array) and jax.dtypes.issubdtype(
         constant.dtype, jax.dtypes.prng_key
     ):
         constant = jax.random.key_data(constant)
-    return np.asarray(constant).tobytes()
+    return np.asarray(constant)
+
+
+def _bytes_of(constant: Any) -> bytes:
+    return _on_host(constant).tobytes()
 
 
 def _printed(jaxpr: Any, ending: object = "", *, colour: bool = False) -> bytes:
@@ -180,13 +185,23 @@ def _alone(equation: Any) -> tuple[Callable[..., Any], list[Any]]:
     return partial(equation.primitive.bind, **equation.params), types
 
 
+def _traced(function: Callable[..., Any], argument: Any) -> tuple[Any, Any]:
+    """Through a new function, which is in none of JAX's caches."""
+    return jax.make_jaxpr(lambda x: function(x), return_shape=True)(argument)
+
+
+def constants_of(calls: Iterable[Call]) -> list[NDArray[Any]]:
+    """Every number and array in the traces of some functions."""
+    with computing_on():
+        return [_on_host(value) for call in calls for value in _constants(_traced(*call)[0])]
+
+
 def fingerprint_of(calls: Iterable[Call]) -> Fingerprint:
     """Hashes some functions, each traced on an argument's shapes and types, in 64 bits."""
     plain, coloured, seen = hashlib.sha256(), hashlib.sha256(), _Inspection()
     with computing_on():
         for function, argument in calls:
-            # Through a new function, which is in none of JAX's caches.
-            jaxpr, result = jax.make_jaxpr(lambda x, f=function: f(x), return_shape=True)(argument)
+            jaxpr, result = _traced(function, argument)
             plain.update(_printed(jaxpr, jax.tree.structure(result)))
             coloured.update(_printed(jaxpr, jax.tree.structure(result), colour=True))
             for contents in map(_bytes_of, _constants(jaxpr)):

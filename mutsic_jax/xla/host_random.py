@@ -12,7 +12,7 @@ from collections.abc import Iterator, Sequence
 from contextlib import contextmanager, nullcontext
 from itertools import pairwise
 from types import BuiltinMethodType, CodeType, FrameType, MethodType
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
 

@@ -13,7 +13,7 @@ _CURES = {
     "SeedSequence": "a traced value cannot seed NumPy, so draw with jax.random",
     "No batching rule|Batching rule": "wrap that call in jax.custom_batching.sequential_vmap",
     "TraceContextError|InvalidRngError|ModifyScopeVariableError": (
-        "a model must not change its state here, so put it in evaluation mode"
+        "a model must not change its state here, so put it in evaluation mode, outside any nnx.jit"
     ),
 }
 

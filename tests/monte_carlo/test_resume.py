@@ -139,7 +139,7 @@ def test_a_cluster_that_loses_a_worker_gives_the_same_bits(study, unbroken, tmp_
         xr.testing.assert_identical(
             sweep(small, client=client, sampler=sampler), sweep(small, sampler=sampler)
         )
-        assert len(traces.read_text()) <= 10  # a few times a process, not once for each task
+        assert len(traces.read_text()) <= 12  # a few times a process, not once for each task
 
         power_w = np.array([0.01, 0.02])
         policy = Policy("mine", lambda link: (*power_w, None), "half")
