@@ -1,5 +1,6 @@
 """How the host's programs are compiled, and given their settings."""
 
+import atexit
 import inspect
 import secrets
 import threading
@@ -124,6 +125,10 @@ def cast(tree: Tree, dtype: DTypeLike) -> Tree:
 def _moved(values: Hashable, shape: tuple[int, ...], device: Device) -> Any:
     filled = jax.tree.map(lambda value: np.full(shape, value, np.float64), values)
     return jax.device_put(filled, device)
+
+
+# Left to the last garbage collection, they would trip `jax_array_garbage_collection_guard`.
+atexit.register(_moved.cache_clear)
 
 
 def on_device(values: Hashable, shape: tuple[int, ...] = ()) -> Any:

@@ -42,7 +42,6 @@ _DEFAULTS = {
     "jax_enable_custom_prng": False,
     "jax_high_dynamic_range_gumbel": False,
     "jax_random_seed_offset": 0,
-    "jax_softmax_custom_jvp": False,
     "jax_threefry_partitionable": True,
 }
 _unused_versions = count(1_000_000)

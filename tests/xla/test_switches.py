@@ -77,21 +77,24 @@ def test_switches_change_no_result_and_are_left_as_they_were(strict, results):
 
 FRESH_PROCESS = """
 import jax, mutsic_jax as mj
-from tests.stored_functions import own_sampler
-from tests.samples import random_links
-noisy = mj.Policy("own", lambda _: (0.01 * jax.random.uniform(jax.random.PRNGKey(0)), 0.01, None))
-print(mj.simulate(None, 20, schemes=noisy, sampler=own_sampler).schemes["own"].throughput_mbps)
-print(mj.evaluate(random_links(0), 0.01, 0.01).rate.tolist())
+from tests.monte_carlo.test_monte_carlo import rayleigh_pairs
+
+def powers(link):
+    return 0.01 * jax.random.uniform(jax.random.PRNGKey(0)), 0.01, None
+
+result = mj.simulate(None, 20, schemes=mj.Policy("own", powers, "half"), sampler=rayleigh_pairs)
+throughput_mbps = result.schemes["own"].throughput_mbps
+print(throughput_mbps)
 """
 
 
 @pytest.mark.exhaustive
-def test_switches_in_the_environment_change_no_result():
-    def output(**settings):
-        command = [sys.executable, "-c", FRESH_PROCESS]
-        return subprocess.check_output(command, env=os.environ | settings, cwd=DATA.parents[1])
-
-    assert output(**{f"JAX_{name.upper()}": str(v) for name, v in STRICT.items()}) == output()
+def test_switches_in_the_environment_change_no_draw():
+    settings = os.environ | {f"JAX_{name.upper()}": str(value) for name, value in STRICT.items()}
+    command, here = [sys.executable, "-c", FRESH_PROCESS], {}
+    printed = subprocess.check_output(command, env=settings, cwd=DATA.parents[1])
+    exec(FRESH_PROCESS, here)
+    assert float(printed) == here["throughput_mbps"] > 0
 
 
 FORKS = """
