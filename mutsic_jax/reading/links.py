@@ -36,7 +36,7 @@ from mutsic_jax.reading.schema.arrangement import (
     numbered,
 )
 from mutsic_jax.reading.schema.array_axes import arrange_arrays
-from mutsic_jax.reading.schema.dimensions import (
+from mutsic_jax.reading.schema.labelled_cell import (
     arrange_grid,
     given_labels,
     has_axes,

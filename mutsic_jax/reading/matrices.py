@@ -27,7 +27,8 @@ def _contents(
     """What holds the matrix. One on its own has its own name, or else is called `matrix`."""
     if is_table(source):
         return read_matrix(source, matrix_names(settings, naming), encoding)
-    if is_bare_array(source := opened(source)):
+    source = opened(source)
+    if is_bare_array(source) and not naming.keys() & set(getattr(source, "columns", ())):
         name = getattr(source, "name", None)
         source = {name if isinstance(name, str) and MATRIX not in naming else MATRIX: source}
     labels = _AXIS_LABELS if has_labels(source) else {}
@@ -49,11 +50,7 @@ def cell_of_matrix(
 
     contents, table, axes, realizations = matched_matrix(given, table, axes)
     quantities, arranged, paths = arrange_matrix(contents, roles_of(table), axes, settings)
-    if realizations is not None:
-        own_order = [realizations.names[code] for code in realizations.codes]
-        arranged = arranged._replace(
-            realizations=realizations.names, given_labels={"realization": own_order}
-        )
+    arranged = arranged._replace(realizations=realizations or arranged.realizations)
 
     link = checked_link(quantities, arranged, settings)
     warn_of_direction(contents, arranged, paths)

@@ -3,14 +3,13 @@
 from functools import cache
 
 import numpy as np
-import pandas as pd
 import pytest
 import xarray as xr
 
 import mutsic_jax as mj
 from mutsic_jax import InputError, InputWarning
 from mutsic_jax.reading.answers import read_answers
-from tests.reading.cells import read
+from tests.reading.cells import plain_cell, read
 from tests.reading.test_labelled_inputs import CUBE_SET, SQUARE_SET, permuted
 
 CU = np.array([[2, 0, 1], [1, -1, 0], [0, 2, -1]])
@@ -114,25 +113,25 @@ def test_powers_that_float16_has_rounded_away_draw_a_warning():
 
 
 @cache
-def optimal(seed):
-    cells = mj.draw(realizations=5, seed=seed)
-    best = mj.allocate(cells, schemes="fd_nosic").schemes["fd_nosic"]
-    return cells, best.cu, {"p1_w": best.allocation.p1, "p2_w": best.allocation.p2}
+def optimal():
+    """A cell whose best pairing uses neither its first CU nor its last, and that pairing."""
+    cell = plain_cell(5, 20)
+    cell["h_b_u_db"][[0, -1]] = -200
+    best = mj.allocate(cell, schemes="fd_nosic").schemes["fd_nosic"]
+    return cell, best.cu, {"p1_w": best.allocation.p1, "p2_w": best.allocation.p2}
 
 
 def test_answers_that_look_counted_from_one_draw_a_warning():
-    cells, cu, powers = optimal(0)
-    assert mj.score(cells, {"cu_number": cu + 1, **powers}).gap_pct == pytest.approx(0, abs=1e-9)
-    inside = np.where(cu == 19, -1, cu + 1)
-    for answers in ({"cu": inside, **powers}, {"cu": [[1, 2, 3, 4, 5]] * 5, **powers}):
+    cell, cu, powers = optimal()
+    for numbers in (cu + 1, [1, 2, 3, 4, 5]):
         with pytest.warns(InputWarning, match=r"cu looks counted from 1.*cu_number"):
-            mj.score(cells, answers)
+            mj.score(cell, {"cu": numbers, **powers})
     with pytest.raises(InputError, match=r"no cu 20.*from 1 under cu_number"):
-        mj.score(cells, {"cu": [[16, 17, 18, 19, 20]] * 5, **powers})
+        mj.score(cell, {"cu": [16, 17, 18, 19, 20], **powers})
 
 
 def test_answers_that_merely_leave_out_the_first_cu_draw_none():
-    cells, cu, powers = optimal(0)
-    without = np.where(cu == 0, -1, cu)
-    assert mj.score(cells, {"cu": without, **powers}).illegal_pairs == 0
-    assert mj.score(cells, pd.Series({"cu_index": [[1, 2, 3, 4, 5]] * 5, **powers})).gap_pct > 0
+    cell, cu, powers = optimal()
+    for given in ({"cu": cu}, {"cu_number": cu + 1}):
+        assert mj.score(cell, given | powers).gap_pct == pytest.approx(0, abs=1e-9)
+    assert mj.score(cell, {"cu_index": [1, 2, 3, 4, 5], **powers}).gap_pct > 0

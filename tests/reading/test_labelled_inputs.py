@@ -146,6 +146,13 @@ def test_dimensions_may_be_renamed_stated_or_told_by_shape():
     assert holds(read({n: xr.DataArray(v.values) for n, v in OBLONG_SET.items()}), OBLONG)
 
 
+@pytest.mark.parametrize("sizes", [{"D": 1, "K": 1}, {"D": 1, "K": 3}, {"D": 3, "K": 1}])
+def test_an_unknown_dimension_may_have_one_entry(sizes):
+    cell, dataset = labelled(sizes)
+    result = read(dataset.rename(pair="x"))
+    assert (holds(result, cell), result.pairs) == (True, dataset.pair.values.tolist())
+
+
 def test_unnamed_indexes_are_aligned():
     arrays = {name: array.to_pandas() for name, array in OBLONG_SET.items()}
     bare = {
@@ -159,6 +166,7 @@ def test_unnamed_indexes_are_aligned():
 
 def test_plain_arrays_may_stand_beside_labelled_ones():
     assert holds(read({**SQUARE_SET, "h_b_u_db": SQUARE_SET.h_b_u_db.values}), SQUARE)
+    assert holds(read({**CUBE_SET, "h_d1_u_db": CUBE["h_d1_u"]}), CUBE)
 
 
 def test_row_numbers_left_from_filtering_are_no_labels():

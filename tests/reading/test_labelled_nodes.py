@@ -43,7 +43,7 @@ def test_positions_in_memory(source):
 def test_what_is_wrong_with_positions_is_named():
     with pytest.warns(InputWarning, match="z_m was not read"):
         read_positions(PLACES.assign(z_m=1.5), None, None)
-    with pytest.raises(InputError, match="row 1, column x_m: nan is empty"):
+    with pytest.raises(InputError, match="row 1, column x_m: nan is not"):
         read_positions({**PLACES, "x_m": np.ma.masked_equal(PLACES.x_m, 11)}, None, None)
     with pytest.raises(InputError, match="units = 'km'"):
         nodes = PLACES.to_xarray()
@@ -87,8 +87,8 @@ def test_a_matrix_is_matched_to_its_roles(source, nodes, options):
 def test_a_matrixs_channels_and_realizations_follow_their_labels():
     offset_db = xr.DataArray([[0, 1], [2, 3]], {"cu": ["u", "v"], "realization": [9, 7]})
     cell = read((TURNED - offset_db).rename("gain_db"), nodes=NAMED)
-    assert cell.realizations == ["7", "9"]
-    assert gains_db(cell)[0] == [-94, -93, -96, -95]
+    assert cell.realizations == ["9", "7"]
+    assert gains_db(cell)[0] == [-93, -94, -95, -96]
 
 
 @pytest.mark.parametrize(

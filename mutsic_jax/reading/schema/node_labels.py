@@ -32,7 +32,7 @@ class NodeMatrix(NamedTuple):
     contents: Arrays
     roles: Table
     axes: Axes
-    realizations: Labels | None = None
+    realizations: list[str] | None = None
 
 
 def _texts(source: str, axis: Axis) -> list[str]:
@@ -146,9 +146,7 @@ def matched_matrix(contents: Any, roles: Table, axes: Axes) -> NodeMatrix:
             if axis.has_labels and name == "cu":
                 matrix = _by_channel(matrix, roles, place)
             elif axis.has_labels and name == "realization":
-                realizations = axis_labels(contents.source, axis)
-                own = _texts(contents.source, axis)
-                matrix = _at_labels(matrix, place, own, realizations.names)
+                realizations = _texts(contents.source, axis)
     if "node" not in roles.labels:
         refuse_shuffled(roles.source, roles.row_axis, "node")
     columns = {q: column for q, column in contents.columns.items() if column.unit != TEXT}
