@@ -6,8 +6,6 @@ no JAX, so that importing the package is enough to watch for forks.
 
 import os
 import sys
-import threading
-from pathlib import Path
 
 
 def _jax_has_started() -> bool:
@@ -20,10 +18,15 @@ def _note_fork() -> None:
     _lost_its_threads = _jax_has_started()
 
 
-# After a fork that came before this import, Linux lists no threads but Python's own.
-_lost_its_threads = _jax_has_started() and (
-    0 < len(list(Path("/proc/self/task").glob("*"))) <= threading.active_count()
-)
+def _has_only_pythons_threads() -> bool:
+    """Shows, on Linux, a fork that came before this import."""
+    import threading  # here, so that importing the package stays quick
+    from pathlib import Path
+
+    return 0 < len(list(Path("/proc/self/task").glob("*"))) <= threading.active_count()
+
+
+_lost_its_threads = _jax_has_started() and _has_only_pythons_threads()
 if hasattr(os, "register_at_fork"):
     os.register_at_fork(after_in_child=_note_fork)
 
