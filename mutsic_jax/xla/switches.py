@@ -1,7 +1,8 @@
 """Keeps the user's JAX settings from changing or stopping the package's work.
 
-The kernels broadcast, mix types and use NaN and infinity on purpose, and a seed must give the same
-draws in any process. So these switches have their defaults wherever the package enters JAX.
+The kernels broadcast, mix types and use NaN and infinity on purpose. So these switches have their
+defaults wherever the package enters JAX. Those of `jax.random` and of matrix products are left
+alone: the package uses neither, and they are part of what a user's own function computes.
 """
 
 import sys
@@ -36,13 +37,6 @@ _DEFAULTS = {
     "jax_disable_jit": False,
     "jax_no_execution": False,
     "jax_no_tracing": False,
-    # What a user's sampler or policy computes.
-    "jax_default_matmul_precision": None,
-    "jax_default_prng_impl": "threefry2x32",
-    "jax_enable_custom_prng": False,
-    "jax_high_dynamic_range_gumbel": False,
-    "jax_random_seed_offset": 0,
-    "jax_threefry_partitionable": True,
 }
 _unused_versions = count(1_000_000)
 

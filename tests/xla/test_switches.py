@@ -27,6 +27,7 @@ STRICT = {
     "debug_key_reuse": True,
     "no_tracing": True,
 }
+OF_RANDOM = "default_prng_impl", "threefry_partitionable"
 
 
 @contextmanager
@@ -90,11 +91,25 @@ print(throughput_mbps)
 
 @pytest.mark.exhaustive
 def test_switches_in_the_environment_change_no_draw():
-    settings = os.environ | {f"JAX_{name.upper()}": str(value) for name, value in STRICT.items()}
+    checks = {name: value for name, value in STRICT.items() if name not in OF_RANDOM}
+    settings = os.environ | {f"JAX_{name.upper()}": str(value) for name, value in checks.items()}
     command, here = [sys.executable, "-c", FRESH_PROCESS], {}
     printed = subprocess.check_output(command, env=settings, cwd=DATA.parents[1])
     exec(FRESH_PROCESS, here)
     assert float(printed) == here["throughput_mbps"] > 0
+
+
+@pytest.mark.exhaustive
+def test_a_sampler_draws_under_the_users_own_random_switches():
+    def sampler(key, settings):
+        direct = jax.random.uniform(jax.random.key(7), (5,), "float32") * 1e-9
+        cross = jax.random.uniform(key, (5, 20)) * 1e-12
+        return mj.Gains(direct, direct, direct, cross, cross, np.full(20, 1e-9))
+
+    with jax.threefry_partitionable(False):
+        expected = jax.random.uniform(jax.random.key(7), (5,), "float32") * 1e-9
+        drawn = mj.draw(realizations=1, sampler=sampler).gains.h_d[0]
+    np.testing.assert_allclose(drawn, expected, rtol=1e-6)
 
 
 FORKS = """
