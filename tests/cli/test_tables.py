@@ -82,12 +82,12 @@ def test_a_further_block_says_which_row_is_which(keys, starts):
 @pytest.mark.parametrize(
     ("command", "tables"),
     [
-        (["simulate"], 2),
-        (["allocate", CELL], 6),
-        (["allocate", "--positions", EXAMPLES / "positions.csv"], 6),
+        (["simulate"], 3),
+        (["allocate", CELL], 7),
+        (["allocate", "--positions", EXAMPLES / "positions.csv"], 7),
         (["solve", CELL], 4),
         (["solve", DATA / "links.csv"], 4),
-        (["score", CELL, EXAMPLES / "answers.csv"], 3),
+        (["score", CELL, EXAMPLES / "answers.csv"], 4),
     ],
     ids=lambda value: value[0] if isinstance(value, list) else "",
 )
@@ -115,7 +115,7 @@ def test_long_labels_and_modes_and_large_numbers_lose_nothing(tmp_path, capsys):
         shown, rows = capsys.readouterr().out, result.to_pandas()
         assert worst_width(shown + repr(result)) <= 80
         assert_has(shown, rows["mode"])
-        assert_has(shown, (f"{rate / 1e6:.3f}" for rate in rows.filter(like="_bps").values.flat))
+        assert_has(shown, (f"{rate / 1e6:.3f}" for rate in rows.filter(like="rate").values.flat))
         powers_w = (w for row in rows.filter(regex="_w$").values for w in set(row) - {0})
         assert_has(shown, (f"{10 * np.log10(w) + 30:z.1f}" for w in powers_w))
     assert shown.count(WIDE[0]) >= WIDE.count(WIDE[0]) * (rows["cu"] == WIDE).sum() > 0

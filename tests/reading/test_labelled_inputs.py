@@ -279,6 +279,7 @@ def test_axes_may_not_contradict_the_names():
         (CUBE_SET.rename(realization="band"), "the dimension band was taken for the realizations"),
         (SQUARE_SET.rename(pair="x", cu="y"), "the shapes do not tell the order"),
         (SQUARE_SET.assign_attrs(noise_dbm=-100), "its attribute noise_dbm was not read"),
+        (SQUARE_SET.assign_attrs(N0=1e-13, seed=3, by="me"), "attrs.N0 was not read"),
         (changed("h_d_db", lambda a: a.assign_attrs(units="Np")), "units = 'Np' is not known"),
         ({**SQUARE_SET.isel(cu=[2, 0, 1]), "h_b_u_db": [-90, -91, -92]}, "matched by position"),
         ({**SQUARE_SET.transpose(), "h_d2_u_db": SQUARE["h_d2_u"][0]}, "no dimension names"),
@@ -295,3 +296,9 @@ def test_axes_may_not_contradict_the_names():
 def test_what_is_assumed_draws_a_warning(source, message):
     with pytest.warns(InputWarning, match=message):
         read(source)
+
+
+def test_an_attribute_is_read_once_it_is_mapped():
+    source, rename = SQUARE_SET.assign_attrs(N0=1e-13), Naming({"attrs.N0": "noise_w"})
+    link, _ = read_links(source, mj.Scenario(), rename, None, None, None, False)
+    np.testing.assert_array_equal(link.noise, 1e-13)

@@ -1,7 +1,7 @@
 import numpy as np
 import pytest
 
-from mutsic_jax import Scenario, allocate
+from mutsic_jax import InputError, Scenario, allocate
 from mutsic_jax.reading.positions import read_positions
 from mutsic_jax.reading.schema.nodes import east_north_m
 from tests.samples import totals
@@ -97,3 +97,9 @@ def test_an_unused_node_may_stand_anywhere_or_nowhere(tmp_path):
     right = read_positions(save(tmp_path, METRES), None, None)
     spare = METRES.replace("CU,n0", "unused,,,\nunused,n0,9e9,0\nCU,n0")
     np.testing.assert_equal(read_positions(save(tmp_path, spare), None, None), right)
+
+
+def test_positions_in_an_array_file_are_refused_as_such(tmp_path):
+    np.savez(tmp_path / "nodes.npz", role=["bs"], x_m=[0.0])
+    with pytest.raises(InputError, match="holds arrays, but the positions must be a table"):
+        read_positions(tmp_path / "nodes.npz", None, None)
