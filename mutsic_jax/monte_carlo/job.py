@@ -28,8 +28,11 @@ class Job(NamedTuple):
 
     @property
     def is_lean(self) -> bool:
-        """Whether it stores little for each link, as decodable schemes and users' code may not."""
-        return self.sampler is None and all(name in PAPER_SCHEMES for name in self.study.schemes)
+        """Whether it stores little for each link. Searches, scans and users' code may not."""
+        study = self.study
+        objectives = study.sweep.get("objective", [study.scenario.objective])
+        is_papers = {*objectives} == {"d2d_rate"} and {*study.schemes} <= {*PAPER_SCHEMES}
+        return self.sampler is None and is_papers
 
     @property
     def policies_id(self) -> str:
