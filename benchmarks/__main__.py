@@ -21,6 +21,7 @@ NAMES = (
     "stages",
     "growth",
     "precision",
+    "objective_accuracy",
     "process",
     "studies",
     "tables",

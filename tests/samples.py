@@ -96,3 +96,19 @@ def awkward_links(seed, impaired):
         kind == 2, 10 ** rng.uniform(7, 12, BATCH), fields["cu_rate_min"]
     )
     return Link(**fields)
+
+
+def gains_exchanged(link):
+    """The downlink of an uplink, or the reverse."""
+    pairs = [("h_b_d1", "h_d1_u"), ("h_b_d2", "h_d2_u")]
+    return link._replace(**{a: getattr(link, b) for a, b in pairs + [p[::-1] for p in pairs]})
+
+
+def with_weights(link, seed):
+    """CU weights of 0, of 1 and of 1000 in a tenth each. Half of the rest lie near 1."""
+    rng, shape = np.random.default_rng(seed), link.h_d.shape
+    spread = 10 ** (rng.uniform(-1, 1, shape) * rng.choice([0.7, 3], shape))
+    kind = rng.integers(10, size=shape)
+    return link._replace(
+        cu_weight=np.select([kind == 0, kind == 1, kind == 2], [0, 1, 1e3], spread)
+    )
