@@ -83,7 +83,7 @@ def _cu_alone(budget: Budget) -> Budget:
 
 
 def _heard(power: Array) -> Array:
-    """Zeroes the tiny power that a solver leaves to a device that must be silent."""
+    """Zeroes the tiny power or rate that a solver leaves to a device that must be silent."""
     return jnp.where(power < 4 / huge(power), 0.0, power)
 
 
@@ -107,9 +107,8 @@ def _best_slot(
         best = best_of(*(own.best(BEST_FOR_CU, budget) for own in modes))
         # Perfect SIC may cost the CU nothing over a range of powers. The pair then gets the best.
         point, cancels = solver(_cu_alone(budget), rules)
-        free = (
-            (_heard(point.x) > 0) & (point.objective > 0) & budget.is_met_by(0.0, point.objective)
-        )
+        free = (_heard(point.x) > 0) & (_heard(point.objective) > 0)
+        free &= budget.is_met_by(0.0, point.objective)
         return select(free, Operation(point, budget.cu_at_bs, cancels, budget.cu_at_bs), best)
     solve = best_sum_rate(zero + objective.weight_of_cu(budget.cu_weight))
     silence = _silence(budget, objective, modes[0])
@@ -148,7 +147,8 @@ def _for_cu(budget: Budget, rules: LinkRules, modes: Modes, solver: Planner) -> 
     free = free._replace(x=_heard(free.x), y=_heard(free.y))
     free = free._replace(cu_nats=vectorised_log1p(budget.cu_at_bs))
     closed_form = _at_once(modes.best(BEST_FOR_CU, budget))
-    return [closed_form, free.only_if(free.feasible & (free.x + free.y > 0))]
+    sends = (free.x + free.y > 0) & (_heard(free.nats) > 0)
+    return [closed_form, free.only_if(free.feasible & sends)]
 
 
 def _one_sender(budget: Budget, weight: Array, modes: Modes) -> list[Plan]:
