@@ -36,6 +36,14 @@ GROUPS = {
     ),
     "one link": ("power/", "analysis/", "plots/", "reading/", "xla/"),
     "decodable": ("power/test_decodable", "power/test_one_way", "cli/test_decodable"),
+    "objectives": (
+        "power/test_objectives",
+        "matching/test_objective",
+        "engine/test_statistics",
+        "api/test_objective_grading",
+        "api/test_downlink",
+        "api/test_requirements",
+    ),
     "project": ("test_project", "test_typing"),
     "resuming": (
         "monte_carlo/test_resume",
