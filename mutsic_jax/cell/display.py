@@ -121,7 +121,7 @@ def statistics_tables(
         rows = [[scheme, *(entry(scheme, name) for name in shown)] for scheme in schemes]
         return TextTable(title, ["scheme", *map(header, shown)], rows, note=note)
 
-    lead, *beside = ("objective_mbps", "throughput_mbps")[not posed.counts_cu :]
+    lead, *beside = ["objective_mbps"] * posed.counts_cu + ["throughput_mbps"]
     silent = [
         n for n, own in schemes.items() if own["served_pairs"] == 0 and math.isnan(own["gap_pct"])
     ]

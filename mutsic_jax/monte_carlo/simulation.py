@@ -139,10 +139,8 @@ class Simulation(ShownAsTables):
             f"{study.realizations:,} realizations, seed {study.seed}, on {self.device}; "
             "95 % confidence intervals"
         )
-        schemes, posed = (
-            {n: own.to_dict() for n, own in self.schemes.items()},
-            Posed.of(study.scenario),
-        )
+        schemes = {name: own.to_dict() for name, own in self.schemes.items()}
+        posed = Posed.of(study.scenario)
         optima = zip(study.scheme_names, map(_optimum_of, study.schemes), strict=True)
         served = {name: schemes[best]["served_pairs"] for name, best in optima if best in schemes}
         return [*notes(posed.summary), *statistics_tables(title, schemes, posed, served)]
