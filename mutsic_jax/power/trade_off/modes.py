@@ -48,7 +48,7 @@ class Need(NamedTuple):
 
 
 class Operation(NamedTuple):
-    """A way to operate a link, its powers and its mode, as a candidate for the optimum.
+    """Powers and a SIC mode, as a candidate for the optimum.
 
     Attributes:
         point: The powers, with the objective that ranks the pair's sum rates.

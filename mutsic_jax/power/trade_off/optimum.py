@@ -116,7 +116,7 @@ def _best_slot(
 
 
 def _plan_of(plan: Plan, *operations: Operation) -> Plan:
-    """The plan of one operation, or of one for each slot, with its CU's rate and its feasibility."""
+    """The plan of one operation, or of one in each slot, with its CU's rate and feasibility."""
     cu_nats = sum(vectorised_log1p(operation.cu_sinr) for operation in operations) / len(operations)
     feasible = smallest(*(operation.score for operation in operations)) >= 0
     return plan._replace(cu_nats=jnp.asarray(cu_nats)).only_if(feasible)
@@ -128,7 +128,7 @@ def _at_once(operation: Operation) -> Plan:
 
 def _best_plan(objective: Objective, budget: Budget, plans: Iterable[Plan]) -> Plan:
     """The feasible plan that adds the most. Of those that are equal but for rounding, the first."""
-    # That of the tie-break under `cu_rate`, where rounding is taken out already.
+    # Under `cu_rate` there is none, or it would hide the tie-break.
     slack = objective.value(0.0, vectorised_log1p(budget.cu_at_bs), budget.cu_weight)
     slack *= rounding(slack) * objective.d2d_weight
 
