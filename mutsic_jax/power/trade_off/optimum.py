@@ -147,7 +147,7 @@ def _for_cu(budget: Budget, rules: LinkRules, modes: Modes, solver: Planner) -> 
     free = free._replace(x=_heard(free.x), y=_heard(free.y))
     free = free._replace(cu_nats=vectorised_log1p(budget.cu_at_bs))
     closed_form = _at_once(modes.best(BEST_FOR_CU, budget))
-    sends = (free.x + free.y > 0) & (_heard(free.nats) > 0)
+    sends = free.x * budget.d1_at_d2 + free.y * budget.d2_at_d1 > 0
     return [closed_form, free.only_if(free.feasible & sends)]
 
 
