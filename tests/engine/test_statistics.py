@@ -8,7 +8,6 @@ from mutsic_jax import Scenario, allocate, draw, simulate
 from tests.matching.test_objective_matching import small_cells
 from tests.objective_oracle import Problem, alone_rate
 
-exhaustive = pytest.mark.exhaustive
 OLDER_INTERVALS = {"throughput_mbps": "ci95_mbps"}
 
 
@@ -81,14 +80,10 @@ def test_given_cells_whose_cus_differ_in_weight_and_bandwidth(objective):
         assert getattr(own, name) == pytest.approx(expected[name], rel=1e-12)
 
 
+@pytest.mark.exhaustive
 @pytest.mark.parametrize(
     "scenario",
-    [
-        Scenario(),
-        pytest.param(
-            Scenario(objective="sum_rate", cu_weight=0.7, d2d_rate_min_mbps=0.5), marks=exhaustive
-        ),
-    ],
+    [Scenario(), Scenario(objective="sum_rate", cu_weight=0.7, d2d_rate_min_mbps=0.5)],
     ids=lambda scenario: scenario.objective,
 )
 def test_a_monte_carlo(scenario):
