@@ -26,6 +26,7 @@ from mutsic_jax.problem.allocation import MODE_LABELS, Allocation
 from mutsic_jax.problem.axes import Reading
 from mutsic_jax.problem.choices import Fallback
 from mutsic_jax.problem.link import Link
+from mutsic_jax.problem.objective import OBJECTIVES
 from mutsic_jax.problem.units import db_to_linear
 from mutsic_jax.settings.scenario import Scenario
 
@@ -102,6 +103,8 @@ class Pairing:
     @property
     def objective_mbps(self) -> float:
         """The mean of what was maximised."""
+        if not OBJECTIVES[self.scenario.objective].counts_cu:
+            return self.throughput_mbps
         return self.statistics()["objective_mbps"]
 
     @property

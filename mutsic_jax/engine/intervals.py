@@ -12,6 +12,7 @@ from mutsic_jax.problem.shapes import AnyArray
 
 PerPoint = Annotated[AnyArray, "*points"]
 COUNT = "count"  # the sum to which every realization adds 1
+_ROUNDING = 1e-14  # what is left of the variance of a constant, relative to its moments
 # The names under which files have always stored these products.
 _SQUARES = {"throughput_mbps": "throughput_squared", "sic_pairs": "sic_pairs_squared"}
 
@@ -83,10 +84,9 @@ class Ratio:
         """The half-width of its 95 % confidence interval, by the delta method."""
         (top, bottom), ratio = self._factors(mean), self(mean)
         residual = [*top.items(), *((name, -ratio * factor) for name, factor in bottom.items())]
-        variance = sum(
-            f * g * mean[product_name(one, other)]
-            for (one, f), (other, g) in product(residual, repeat=2)
-        )
+        pairs = product(residual, repeat=2)
+        parts = [f * g * mean[product_name(one, other)] for (one, f), (other, g) in pairs]
+        variance = np.where(sum(parts) < _ROUNDING * sum(map(abs, parts)), 0.0, sum(parts))
         return half_width(variance, mean.count) / self._means(mean)[1]
 
 

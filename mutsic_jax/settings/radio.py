@@ -80,7 +80,7 @@ class RadioSettings(LinkSettings):
             reasons["noise_bs_dbm"] = "has no effect in the downlink, where the BS only sends"
         for rate, sinr in SINR_TARGETS.items():
             if getattr(self, sinr) is not None:
-                reasons[rate] = f"and {sinr} are two forms of one requirement; give only one"
+                reasons[rate] = f"has {sinr} beside it, and they are two forms of one requirement"
         return reasons
 
     @model_validator(mode="after")

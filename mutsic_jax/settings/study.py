@@ -5,7 +5,14 @@ from collections import Counter
 from collections.abc import Iterable, Mapping, Sequence
 from typing import TYPE_CHECKING, Annotated, Any, Literal, Self
 
-from pydantic import Field, PlainSerializer, PlainValidator, field_validator, model_validator
+from pydantic import (
+    Field,
+    PlainSerializer,
+    PlainValidator,
+    field_validator,
+    model_serializer,
+    model_validator,
+)
 
 from mutsic_jax.errors import SettingError, nearest
 from mutsic_jax.problem.allocation import Allocation
@@ -19,7 +26,7 @@ from mutsic_jax.problem.choices import (
 from mutsic_jax.problem.policy import Policy, SchemeChoice, SchemeChoices, name_of
 from mutsic_jax.settings.base import Settings
 from mutsic_jax.settings.grid import MAX_POINTS, Axis, check_together, grid_points, listed
-from mutsic_jax.settings.radio import POWER_LIMITS, power_limit_conflict
+from mutsic_jax.settings.radio import POWER_LIMITS, SINR_TARGETS, power_limit_conflict
 from mutsic_jax.settings.scenario import Scenario
 
 MAX_REALIZATIONS = 4_000_000_000  # a realization's index is a 32-bit counter
@@ -190,8 +197,26 @@ class Study(Sampling):
                 raise SettingError(
                     f"sweep.{axis[0]}", "holds a value twice" + cure * (len(axis) > 1)
                 )
+        for name, reason in self._refused_if_given().items():
+            if name in self.scenario.model_fields_set:
+                raise SettingError(f"scenario.{name}", reason)
         self._check_kept(points)
         return self
+
+    def _refused_if_given(self) -> dict[str, str]:
+        """The scenario's settings that the sweep leaves without effect at every point."""
+        axes = [axis for axis in self.axes if {"objective", *SINR_TARGETS.values()} & {*axis}]
+        points = (self.scenario.model_copy(update=at) for at in grid_points(self.sweep, axes))
+        first, *others = (point._refused_if_given() for point in points)
+        return {name: why for name, why in first.items() if all(name in own for own in others)}
+
+    @model_serializer(mode="wrap")
+    def _without_the_refused(self, dump: Any) -> Any:
+        """Leaves out the defaults that are not in effect, so that what is stored loads again."""
+        fields = dump(self)
+        for name in self._refused_if_given():
+            fields.get("scenario", {}).pop(name, None)
+        return fields
 
     def _check_power_limits(self) -> None:
         """Refuses to sweep `p_max_dbm` over a power limit that the scenario sets on its own."""

@@ -65,7 +65,7 @@ def test_random_links_get_their_minimum_rates_and_float32_agrees(scheme):
             decodable_oracle.assert_decodes(link, exact, LABELS)
         else:
             oracle.assert_feasible(link, exact)
-            for rate, least in zip(exact[1:3], link[16:], strict=True):
+            for rate, least in zip(exact[1:3], link[16:18], strict=True):
                 assert (rate >= least * (1 - 1e-9))[exact.mode > 0].all()
         single = getattr(mutsic_jax, scheme)(each(np.float32, link))
         assert np.max(np.abs(single.rate - exact.rate) / link.bandwidth) < 1e-3

@@ -3,7 +3,7 @@
 import numpy as np
 import pytest
 
-from mutsic_jax import Mode, Scenario, solve
+from mutsic_jax import Link, Mode, Scenario, solve
 from tests import objective_oracle, samples
 from tests.objective_oracle import Problem
 from tests.samples import DATA, column, link_of, read_rows
@@ -62,6 +62,16 @@ def test_the_reference_optima_are_reached_by_feasible_powers(scheme, objective):
     assert np.abs((solution.objective_bps - expected) / link.bandwidth).max() < tolerance(problem)
     np.testing.assert_array_equal(solution.allocation.mode > 0, expected > 0)
     objective_oracle.assert_achieved(link, solution, problem, LABELS)
+
+
+@exhaustive
+@pytest.mark.parametrize("scheme", ["fd_sic", "fd_decodable"])
+def test_a_heavy_weight_finds_the_narrow_peak_near_the_cus_highest_rate(scheme):
+    """The optima are those of a scan of at least 300 CU rates, narrowed at four peaks."""
+    rows = [row for row in read_rows(DATA / "links_narrow_peaks.csv") if row["scheme"] == scheme]
+    link = Link(**{name: column(rows, name) for name in Link._fields if name in rows[0]})
+    found = solved(link, scheme, "sum_rate").objective_bps / link.bandwidth
+    assert (column(rows, "expected_bps_hz") - found).max() < 1e-4
 
 
 @pytest.mark.parametrize(("scheme", "objective"), CASES)

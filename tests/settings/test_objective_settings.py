@@ -50,6 +50,21 @@ def test_settings_at_odds_are_refused(mutsic, settings, message):
 
 
 @pytest.mark.parametrize(
+    ("default", "axes"),
+    [
+        ({"cu_rate_min_mbps": 1.5}, {"cu_sinr_min_db": [0, 10]}),
+        ({"fallback": "infeasible"}, {"objective": ["sum_rate", "cu_rate"]}),
+        ({"admission": "gainful"}, {"objective": ["cu_rate"]}),
+    ],
+)
+def test_a_named_default_that_no_point_uses_is_refused(default, axes):
+    with pytest.raises(InputError, match=f"^scenario.{next(iter(default))}: "):
+        Study(scenario=default, sweep=axes)
+    study = Study(sweep=axes)
+    assert Study.model_validate_json(study.model_dump_json()).points() == study.points()
+
+
+@pytest.mark.parametrize(
     ("settings", "axes"),
     [
         ({"objective": "sum_rate", "cu_weight": 2}, {"objective": ["sum_rate", "d2d_rate"]}),

@@ -4,6 +4,7 @@ import os
 import subprocess
 import sys
 from contextlib import ExitStack, contextmanager
+from functools import partial
 
 import jax
 import numpy as np
@@ -73,7 +74,9 @@ def test_switches_change_no_result_and_are_left_as_they_were(strict, results):
         before = jax.config.values
         found = results()
         assert jax.config.values == before
-    jax.tree.map(np.testing.assert_array_equal, found, results())
+    # A switch is in the key of JAX's cache, so the two may be programs that round differently.
+    same = partial(np.testing.assert_allclose, rtol=1e-12)
+    jax.tree.map(lambda one, other: same(np.float64(one), np.float64(other)), found, results())
 
 
 FRESH_PROCESS = """

@@ -9,6 +9,7 @@ import jax.numpy as jnp
 from jax import Array
 
 from mutsic_jax.power.budget import Budget
+from mutsic_jax.power.numerics import huge
 from mutsic_jax.power.trade_off.modes import (
     INFEASIBLE,
     ModeLink,
@@ -55,11 +56,11 @@ def best_cu_power(
         lowest, highest = _feasible_range(link, x, y, slack)
         z = highest
         if objective.d2d_weight:
-            per_z = largest(link.at(x, y, jnp.ones_like(x)).cu_sinr, 1.0)
+            per_z = largest(link.at(x, y, jnp.ones_like(x)).cu_sinr, 1 / huge(x))
             sinr, _ = maximise(
                 lambda sinr: at_z(link, fusible_divide(sinr, per_z)).score,
-                per_z * smallest(lowest, highest),
-                per_z * highest,
+                objective.weight_of_cu(budget.cu_weight),
+                (per_z * smallest(lowest, highest), per_z * highest),
                 _EFFORT,
             )
             z = smallest(fusible_divide(sinr, per_z), highest)

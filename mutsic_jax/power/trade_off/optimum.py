@@ -191,7 +191,7 @@ def _best_cu_target(
         limits = [computed_once(limit_of(choice)) for choice in modes.choices]
     lowest = jnp.broadcast_to(budget.cu_target, shape)
     jumps = limits if len(limits) > 1 else []
-    return maximise(score_at, lowest, largest(lowest, *limits), effort, jumps)
+    return maximise(score_at, weight, (lowest, largest(lowest, *limits)), effort, jumps)
 
 
 def _for_sum_rate(

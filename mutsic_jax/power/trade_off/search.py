@@ -1,6 +1,6 @@
-"""Maximises a function of one SINR, in a fixed number of steps and with no branch on data.
+"""Maximises a weighted sum rate over the CU's SINR, in fixed steps and with no branch on data.
 
-The function may have kinks, jumps and several peaks. A first scan walks over a grid that is even in
+The sum may have kinks, jumps and several peaks. A first scan walks over a grid that is even in
 rate, log(1 + SINR), and keeps the best few peaks. A second narrows each by golden sections.
 
 Both compare a score one step late. Being carried, it is then computed in one loop and stored.
@@ -13,7 +13,7 @@ import jax
 import jax.numpy as jnp
 from jax import Array
 
-from mutsic_jax.power.numerics import huge, select
+from mutsic_jax.power.numerics import huge, ratio, select
 from mutsic_jax.xla.vector_math import largest, smallest, vectorised_log1p
 
 Score = Callable[[Array], Array]
@@ -75,23 +75,31 @@ def _ranked(peaks: list[_Peak], before: _Sample, middle: _Sample, after: _Sample
 
 
 def _on_grid(
-    score_at: Score, lowest: Array, highest: Array, jumps: Sequence[Array], effort: Effort
+    score_at: Score,
+    weight: Array,
+    ends: tuple[Array, Array],
+    jumps: Sequence[Array],
+    effort: Effort,
 ) -> list[_Peak]:
     """The best peaks among the grid's points."""
+    lowest, highest = ends
     top = vectorised_log1p(highest)
 
-    def next_after(sinr: Array, points_left: Array) -> Array:
+    def next_after(sinr: Array, known: _Sample, points_left: Array) -> Array:
         """The points that the jumps ahead do not need are spread evenly over the rest."""
         ahead = [jnp.where(jump > sinr, jump, highest) for jump in jumps]
         spare = points_left - sum(jnp.where(jump < highest, 1.0, 0.0) for jump in ahead)
         nats = (top - vectorised_log1p(sinr)) / largest(spare, 1.0)
-        even = smallest(highest, *ahead, (1 + sinr) * jnp.exp(nats) - 1)
-        return jnp.where(points_left > 1, largest(even, sinr), highest)
+        even = smallest(*ahead, (1 + sinr) * jnp.exp(nats) - 1)
+        # Until the CU's rate has risen this far, no score can reach that at the top.
+        rise = top - smallest(ratio(known.score, weight), top)
+        hopeful = jnp.where(known.score < 0, sinr, (1 + known.sinr) * jnp.exp(rise) - 1)
+        return jnp.where(points_left > 1, smallest(largest(even, hopeful, sinr), highest), highest)
 
     def walk(carry: Walk, points_left: Array) -> tuple[Walk, None]:
         peaks, window, sinr = carry
-        latest = _Sample(sinr, score_at(sinr))
-        return (_ranked(peaks, *window), [*window[1:], latest], next_after(sinr, points_left)), None
+        latest, following = _Sample(sinr, score_at(sinr)), next_after(sinr, window[2], points_left)
+        return (_ranked(peaks, *window), [*window[1:], latest], following), None
 
     nothing = _Sample(lowest, jnp.full_like(lowest, -huge(lowest)))
     start = [_Peak(lowest, nothing, lowest)] * effort.peaks, [nothing] * 3, lowest
@@ -101,13 +109,19 @@ def _on_grid(
 
 
 def maximise(
-    score_at: Score, lowest: Array, highest: Array, effort: Effort, jumps: Sequence[Array] = ()
+    score_at: Score,
+    weight: Array,
+    ends: tuple[Array, Array],
+    effort: Effort,
+    jumps: Sequence[Array] = (),
 ) -> tuple[Array, Array]:
-    """The SINR of highest score between two others, and that score.
+    """The CU's SINR of highest score between two others, and that score.
 
     Args:
-        score_at: Gives a finite score. It is compiled twice.
-        lowest, highest: Of the shape that the scores have. Both are on the grid.
+        score_at: Gives a D2D rate that never rises with the SINR, plus `weight` times the CU's
+            rate. A negative score means infeasible. It is compiled twice.
+        weight: The higher it is, the nearer to the top the grid's points are put.
+        ends: The lowest and the highest feasible SINR, of the shape that the scores have.
         effort: It makes `points + peaks * steps` calls.
         jumps: SINRs just past which the score may fall at once. Those in range are on the grid too.
     """
@@ -121,6 +135,6 @@ def maximise(
         top = peak.narrowed(last).best
         return select(top.score > best.score, top, best), None
 
-    peaks = _on_grid(score_at, lowest, highest, jumps, effort)
+    peaks = _on_grid(score_at, weight, ends, jumps, effort)
     stacked = jax.tree.map(lambda *fields: jnp.stack(fields), *peaks)
     return jax.lax.scan(climb, peaks[0].best, stacked)[0]

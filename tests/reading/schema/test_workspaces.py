@@ -161,6 +161,12 @@ def changed_settings():
         "fallback": "best",
         "cancellers": "bs",
         "traffic": "one_way",
+        "direction": "downlink",
+        "objective": "sum_rate",
+        "admission": "most",
+        "noise_bs_dbm": -100.0,
+        "cu_sinr_min_db": 3.0,
+        "d2d_sinr_min_db": 3.0,
         "shadowing_db": 1.0,
         "p_max_dbm": 20.0,
         "min_coupling_loss_db": 90.0,
@@ -169,7 +175,8 @@ def changed_settings():
     }
     for name, field in Scenario.model_fields.items():
         beside = {"noise_density_dbm_hz": -160.0} if name == "noise_figure_db" else {}
-        yield name, Scenario(**{name: words.get(name) or field.default + 1}, **beside)
+        if name != "cu_weight":  # which needs another objective, and has tests of its own
+            yield name, Scenario(**{name: words.get(name) or field.default + 1}, **beside)
 
 
 class ReachedError(Exception):
@@ -184,7 +191,8 @@ def test_every_setting_reaches_the_solver_or_is_named(monkeypatch, command, kind
 
     def of_cell(cell, _, scenario, *rest, **named):
         rule = scenario.assignment if command == "allocate" else None
-        raise ReachedError(cell.link, scenario.link_rules, scenario.circuit_power_dbm, rule)
+        own = scenario.link_rules, scenario.circuit_power_dbm, scenario.admission
+        raise ReachedError(cell.link, *own, rule)
 
     for name in ("solve_links", "link_sensitivities", "explain_fd_sic"):
         monkeypatch.setattr(f"mutsic_jax.api.links.{name}", of_link)
