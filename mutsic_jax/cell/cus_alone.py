@@ -41,12 +41,11 @@ def cus_alone(
         cu, n = unclear[0]
         fields = {name: getattr(link, name) for name in CU_FIELDS}
         fields["noise"] = fields["noise"] if link.noise_bs is None else None
-        name = next(
-            name
-            for name, values in fields.items()
-            if values is not None
-            and np.isnan(np.broadcast_to(_of_each_cu(values, listed), shape)[cu, n])
+        agreed = {name: _of_each_cu(v, listed) for name, v in fields.items() if v is not None}
+        differing = (
+            name for name, v in agreed.items() if np.isnan(np.broadcast_to(v, shape)[cu, n])
         )
+        name = next(differing, "rate")
         cure = "; in the uplink, give the BS's as noise_bs_dbm" * (name == "noise")
         raise InputError(
             f"{objective} needs each CU's rate with no pair, but CU {cus[cu]} has another {name} "

@@ -102,10 +102,8 @@ def allocate_cell(
     A random assignment is that of a Monte Carlo with this seed, from `first_realization` on.
     """
     scenario = scenario.replace(pairs=len(cell.pairs), cus=len(cell.cus))
-    asked, alone = (
-        plan_steps(schemes, scenario, {}),
-        cus_alone(cell.link, cell.listed, cell.cus, scenario.objective),
-    )
+    alone = cus_alone(cell.link, cell.listed, cell.cus, scenario.objective)
+    asked = plan_steps(schemes, scenario, {})
     steps, (pairs, _, count) = with_references(asked), link_shape(cell.link)
 
     def results(driver: Driver, step: Step) -> tuple[Any, ...]:

@@ -2,7 +2,6 @@
 
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, field
-from functools import cached_property
 from typing import TYPE_CHECKING, Annotated, Any
 
 import jax
@@ -76,10 +75,6 @@ class Pairing:
     objective_bps: Annotated[NDArray[np.float64], "*R D"] = field(default=UNKNOWN, repr=False)
     _alone: Annotated[Alone, "R"] = field(default=_CUS_UNKNOWN, repr=False)
 
-    def __setstate__(self, state: dict[str, Any]) -> None:
-        """Leaves out a pickle's cached sums, since another release may have had other terms."""
-        vars(self).update({name: value for name, value in state.items() if name != "_sums"})
-
     @property
     def totals_mbps(self) -> Annotated[NDArray[np.float64], "R"]:
         """The D2D sum rate of each realization."""
@@ -127,7 +122,7 @@ class Pairing:
         """For a policy, the share of all links on which its powers are infeasible."""
         return self.statistics()["illegal_share"]
 
-    @cached_property
+    @property
     def _sums(self) -> Sums:
         link, allocation, headroom_db, present = jax.tree.map(
             lambda values: np.atleast_2d(values).T,

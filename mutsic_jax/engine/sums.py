@@ -24,7 +24,7 @@ class Sums(NamedTuple):
 
     terms: Annotated[AnyArray, "terms"]
     totals_mbps: Annotated[AnyArray, "N"]
-    objectives_mbps: Annotated[AnyArray, "N"] = None  # which an older pickle lacks
+    objectives_mbps: Annotated[AnyArray, "N"]
 
 
 def references_of(
