@@ -14,7 +14,7 @@ from tests import samples
 from tests.objective_oracle import Problem, assert_achieved, optima_over_cu_rate
 
 SCHEMES = ("hd_nosic", "hd_sic", "hd_decodable", "fd_nosic", "fd_sic", "fd_decodable")
-_LINKS, _BLOCK, _SEED = 20_000, 1000, 2024
+_LINKS, _BLOCK, _SEED = 20_000, 1000, 3024
 _POINTS, _DECODABLE_POINTS = 1000, 300  # of the scan, before it narrows its four best peaks
 _MISS_BPS_HZ = 1e-4
 

@@ -66,7 +66,12 @@ def rates_and_shortfall(link, problem, sender, way, powers):
     minimums = zip(rates, problem.minimum_rates(link, sender), strict=True)
     tiny = 1e-200  # so that 0 meets a minimum of 0, but no PMC holds between two zeros
     ratios = [low / (high + tiny) for high, low in minimums]
-    ratios += [(low + 2 * tiny) / (high + tiny) for high, low in pmcs]
+    # The exception, as in `oracle.py`, is a slot's PMC3 at a BS that hears nobody.
+    is_deaf = [(link.h_b_u == 0) & bool(sender), False, False, False]
+    ratios += [
+        (low + (2 - d) * tiny) / (high + tiny)
+        for (high, low), d in zip(pmcs, is_deaf, strict=False)
+    ]
     return rates, np.log(reduce(np.maximum, ratios, 1.0))
 
 

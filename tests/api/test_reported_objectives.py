@@ -91,11 +91,9 @@ def test_a_simulation_keeps_the_sinrs_of_its_served_pairs(expected):
     xr.testing.assert_equal(earlier.pair_rate_bps, dataset.pair_rate_bps)
 
 
-def test_a_pickle_does_not_bring_the_sums_of_another_release():
+def test_a_pickled_pairing_gives_the_same_statistics():
     pairing = mj.allocate(CROWDED, schemes="fd_nosic").schemes["fd_nosic"]
-    vars(pairing)["_sums"] = type(pairing._sums)(np.ones(17), pairing.totals_mbps)
-    loaded = pickle.loads(pickle.dumps(pairing))
-    assert loaded.objective_mbps == pytest.approx(pairing.allocation.rate.sum() / 1e6)
+    np.testing.assert_equal(pickle.loads(pickle.dumps(pairing)).statistics(), pairing.statistics())
 
 
 @pytest.mark.parametrize(

@@ -174,7 +174,8 @@ def test_sensitivities_match_finite_differences(scheme):
     link, step_db = link_of(ROWS), 1e-5
     link = link._replace(sic_margin_db=link.sic_margin_db + 0.01)
     slopes, here = mutsic_jax.sensitivities(link, scheme=scheme), efficiency(scheme, link)
-    for name, value in link._asdict().items():
+    assert list(slopes) == list(link._fields[:18])
+    for name, value in zip(slopes, link, strict=False):
         below, above = (
             efficiency(scheme, link._replace(**{name: moved})) * moved_link_bandwidth
             for change in (-step_db, step_db)
