@@ -51,8 +51,10 @@ def _memory() -> None:
     with TemporaryDirectory() as folder:
         run = partial(command, "simulate", *_SUM_RATE, "--realizations", cache=Path(folder))
         target("peak MB of sum_rate, empty cache", run(30_000).peak_mb, most=1000)
-        small, large = (run(count).peak_mb for count in (30_000, 150_000))
-        target("peak at 150,000 realizations over that at 30,000", large / small, most=1.1)
+        # Both are long enough to need the programs that redo a realization in float64.
+        small, large = (run(count).peak_mb for count in (100_000, 300_000))
+        print(f"  peak MB at 100,000 realizations {small:.0f}, and at 300,000 {large:.0f}")
+        target("the second over the first", large / small, most=1.1)
 
 
 def main() -> None:

@@ -1,5 +1,7 @@
-"""Spares a long run the cost of fresh memory at every call."""
+"""Tells the C library which freed memory to keep: a run's, but not the compiler's."""
 
+import ctypes
+import sys
 from functools import cache
 
 import numpy as np
@@ -15,3 +17,9 @@ def keep_freed_memory() -> None:
     tenth of a Monte Carlo's time. The block is never touched, so it costs nothing anywhere.
     """
     np.empty(_BLOCK_BYTES, np.uint8)
+
+
+def return_freed_memory() -> None:
+    """Hands back what a compile has freed, which glibc would keep for the thread that used it."""
+    if sys.platform == "linux" and (trim := getattr(ctypes.CDLL(None), "malloc_trim", None)):
+        trim(0)

@@ -2,6 +2,7 @@
 
 import atexit
 import inspect
+import os
 import secrets
 import threading
 from collections.abc import Callable, Hashable
@@ -16,11 +17,14 @@ from jax.typing import DTypeLike
 from mutsic_jax.xla.cache import load_or_compile
 from mutsic_jax.xla.devices import Device, current_device
 from mutsic_jax.xla.fusion import Tree
+from mutsic_jax.xla.memory import return_freed_memory
 from mutsic_jax.xla.options import FULL_EFFORT, Options, compiler_options
 from mutsic_jax.xla.users_code import blaming
 
 _PROGRAMS_IN_MEMORY = 512
 _tracing = threading.RLock()
+# More compiles at once would be done no sooner, and would need more memory.
+_compiling = threading.Semaphore((os.cpu_count() or 1) + 1)
 
 
 class Signature(NamedTuple):
@@ -91,7 +95,10 @@ class _Form:
         with _tracing:
             options = compiler_options(self._signature.options) if on_cpu else None
             lowered = self._program.trace(self._signature).lower()
-        return lowered.compile(options)
+        with _compiling:
+            compiled = lowered.compile(options)
+            return_freed_memory()
+        return compiled
 
     def _load_or_compile(self) -> Compiled:
         function, static = self._program.function, jax.tree.leaves(self._signature.static)
