@@ -98,9 +98,9 @@ def in_float64(elementwise: Program, links: Any, *static: Any, job_links: int = 
     return jax.tree.map(lambda values: values.reshape(shape), results)
 
 
-def _answer(link: Link, budget: Budget, plan: Plan) -> Answer:
-    sinrs = sinrs_of(budget, plan)
-    cu_sinr = smallest(sinrs.cu_slot1, sinrs.cu_slot2)
+def _answer(link: Link, budget: Budget, plan: Plan, has_slots: bool) -> Answer:
+    """Without slots the CU's SINR follows from its rate, and one output less is sooner compiled."""
+    cu_sinr = smallest(*sinrs_of(budget, plan)[2:]) if has_slots else None
     return to_allocation(link, budget, plan), headroom(budget, plan), cu_sinr
 
 
@@ -110,6 +110,8 @@ def _solved(link: Link, rules: LinkRules, answer: Answer) -> Solved:
     allocation, headroom_ratio, cu_sinr = answer
     airtime = np.where(allocation.full_duplex | (rules.traffic == "one_way"), 1.0, 0.5)
     nats_per_bps = math.log(2) / (airtime * np.asarray(link.bandwidth))
+    if cu_sinr is None:
+        cu_sinr = np.expm1(allocation.cu_rate * nats_per_bps)
     sinrs = *(np.expm1(rate * nats_per_bps) for rate in allocation[1:3]), cu_sinr
     cu_weight = None if link.cu_weight is None else np.asarray(link.cu_weight)
     return Solved._make(
@@ -127,7 +129,8 @@ def _solved(link: Link, rules: LinkRules, answer: Answer) -> Solved:
 @program("scheme", "rules", "weight")
 def _solve(links: Links, scheme: Scheme, rules: LinkRules, weight: str) -> tuple[Answer, Array]:
     link, budget, plan = planned(links, scheme, rules, "answer")
-    return _answer(link, budget, plan), link_weight(weight, budget, plan)
+    has_slots = scheme.trade_off is None or scheme.trade_off.half_duplex
+    return _answer(link, budget, plan, has_slots), link_weight(weight, budget, plan)
 
 
 def solve(
@@ -156,7 +159,7 @@ def _rate(
     link, powers = given
     budget = link_budget(link, rules)
     plan, violations, _ = given_plan(link, budget, powers, model, rules, TOLERANCE)
-    return _answer(link, budget, plan), violations
+    return _answer(link, budget, plan, model[0] == "half"), violations
 
 
 def rate_powers(

@@ -21,7 +21,7 @@ from mutsic_jax.monte_carlo.task import Part, Summary, Task, run_chunks
 from mutsic_jax.problem.link import Gains
 from mutsic_jax.settings.study import Study
 from mutsic_jax.xla.devices import Device, computing_on, device_label, in_background
-from mutsic_jax.xla.memory import keep_freed_memory
+from mutsic_jax.xla.memory import keep_freed_memory, returning_freed_memory
 
 
 def _in_float64(job: Job, task: Task, start: int, which: tuple[int, ...]) -> Driver:
@@ -93,6 +93,8 @@ def run_task(
             optimal = sum(step.matching.rule == "optimal" for step in steps[0])
             tables = study.realizations * len(task.points) * optimal
             warm_up = [*compilations(gains_like(shape, dtype)._asdict(), steps[0], job.blocks)]
+            if task.scenarios[0].objective == "sum_rate":
+                warm_up = [partial(returning_freed_memory, call) for call in warm_up]
             warm_up.append(partial(prepare_munkres, shape.pairs, shape.cus, tables, dtype))
         with in_background(warm_up):
             try:

@@ -2,6 +2,7 @@
 
 import ctypes
 import sys
+from collections.abc import Callable
 from functools import cache
 
 import numpy as np
@@ -19,7 +20,11 @@ def keep_freed_memory() -> None:
     np.empty(_BLOCK_BYTES, np.uint8)
 
 
-def return_freed_memory() -> None:
-    """Hands back what a compile has freed, which glibc would keep for the thread that used it."""
+def returning_freed_memory(compile_: Callable[[], object]) -> None:
+    """Compiles, and hands back what that freed, which glibc would keep for the thread.
+
+    It is only for the largest programs, since the default Monte Carlo then runs 8 % slower.
+    """
+    compile_()
     if sys.platform == "linux" and (trim := getattr(ctypes.CDLL(None), "malloc_trim", None)):
         trim(0)
