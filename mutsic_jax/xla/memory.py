@@ -23,7 +23,7 @@ def keep_freed_memory() -> None:
 def returning_freed_memory(compile_: Callable[[], object]) -> None:
     """Compiles, and hands back what that freed, which glibc would keep for the thread.
 
-    It is only for the largest programs, since the default Monte Carlo then runs 8 % slower.
+    Only the largest programs need it, and a run after it must get its pages back.
     """
     compile_()
     if sys.platform == "linux" and (trim := getattr(ctypes.CDLL(None), "malloc_trim", None)):
