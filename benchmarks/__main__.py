@@ -43,7 +43,7 @@ os.environ["MUTSIC_CACHE_DIR"] = cache.name
 devices = jax.local_devices()
 print(
     f"Python {platform.python_version()}, JAX {jax.__version__}, {os.cpu_count()} cores, "
-    f"{len(devices)} x {devices[0].device_kind}"
+    f"{len(devices)} x {devices[0].device_kind}, {measure.vector_instructions()}"
 )
 for name in names:
     module = import_module(f"benchmarks.{name}")

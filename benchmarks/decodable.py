@@ -5,8 +5,12 @@ import subprocess
 import sys
 from functools import partial
 
+import numpy as np
+
 from benchmarks.measure import medians, target
-from mutsic_jax import Scenario, simulate
+from mutsic_jax import Scenario, simulate, solve
+from mutsic_jax.engine.sizes import SMALL_INPUT_LINKS
+from tests import samples
 
 _REALIZATIONS = 100_000
 _FIRST_CALL = """
@@ -24,6 +28,16 @@ print(time.perf_counter() - start)
 
 def _first_call_s(scheme: str) -> float:
     return float(subprocess.check_output([sys.executable, "-c", _FIRST_CALL, scheme]))
+
+
+def _worst_error_bps_hz() -> float:
+    """On the reference links, repeated until they get the optimised code that a long run has."""
+    rows = samples.read_rows(samples.DATA / "links_decodable.csv")
+    repeated = partial(np.resize, new_shape=SMALL_INPUT_LINKS + 1)
+    link = samples.each(repeated, samples.link_of(rows))
+    rate = solve(link, schemes="fd_decodable")["fd_decodable"].allocation.rate
+    expected = repeated(samples.column(rows, "expected_fd_decodable_bps"))
+    return np.abs((rate - expected) / link.bandwidth).max()
 
 
 def main() -> None:
@@ -44,6 +58,7 @@ def main() -> None:
         print(f"  {name:28}{elapsed / _REALIZATIONS * 1e6:8.1f} us each,{cost[name]:6.2f} x")
     target("fd_decodable over the default four", cost["fd_decodable"], most=16)
     target("with devices", cost["fd_decodable, devices"], most=5)
+    target("worst error on a reference link, 1e-12 bit/s/Hz", _worst_error_bps_hz() * 1e12, most=1)
 
     turns = [{s: _first_call_s(s) for s in ("fd_sic", "fd_decodable")} for _ in range(3)]
     paper_s, decodable_s = (statistics.median(turn[s] for turn in turns) for s in turns[0])

@@ -39,6 +39,14 @@ def target(
         missed.append(name)
 
 
+def vector_instructions() -> str:
+    """The widest that the processor has, on which every ratio to scalar code depends."""
+    info = Path("/proc/cpuinfo")
+    flags = info.read_text().split() if info.exists() else []
+    names = {"avx512f": "AVX-512", "avx2": "AVX2", "avx": "AVX", "sve": "SVE", "asimd": "NEON"}
+    return next((names[flag] for flag in names if flag in flags), "vector instructions unknown")
+
+
 class Usage(NamedTuple):
     """What a whole process took."""
 

@@ -6,7 +6,7 @@ from pathlib import Path
 from tempfile import TemporaryDirectory
 
 from benchmarks.measure import command, medians, target
-from mutsic_jax import Scenario, simulate
+from mutsic_jax import Scenario, draw, simulate, solve
 from mutsic_jax.problem.choices import PAPER_SCHEMES
 
 # Each row has its schemes, its realizations, and the most that `sum_rate` may cost.
@@ -35,6 +35,22 @@ def _a_realization() -> None:
         target("  sum_rate over d2d_rate", times["sum_rate"] / times["d2d_rate"], most=most)
 
 
+def _small_jobs() -> None:
+    """The costliest links, in jobs that would be small with cheap ones, against a large job."""
+    scenario, own = Scenario(objective="sum_rate"), {"schemes": "fd_decodable"}
+    large, small, cells = 26_000, 1000, 200
+    runs = {
+        large: partial(simulate, scenario, large, **own),
+        small: partial(simulate, scenario, small, **own),
+        cells: partial(solve, draw(scenario, cells), **own),
+    }
+    medians(runs, rounds=1)
+    each_s = {count: took / count for count, took in medians(runs, rounds=1).items()}
+    print(f"  fd_decodable under sum_rate: {each_s[large] * 1e3:.2f} ms a realization of {large:,}")
+    target(f"  one of {small:,} over that", each_s[small] / each_s[large], most=2.5)
+    print(f"    solve of {cells} cells: {each_s[cells] * 1e3:.1f} ms each")
+
+
 def _first_answer() -> None:
     ratios = []
     for _ in range(3):
@@ -60,5 +76,6 @@ def _memory() -> None:
 def main() -> None:
     """Races the objectives in one warm process, and then as whole commands."""
     _a_realization()
+    _small_jobs()
     _first_answer()
     _memory()

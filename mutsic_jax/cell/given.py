@@ -31,7 +31,7 @@ from mutsic_jax.power.vectorise import link_shape
 from mutsic_jax.problem.axes import Reading
 from mutsic_jax.problem.link import Gains, Link
 from mutsic_jax.settings.scenario import Scenario
-from mutsic_jax.xla.devices import computing_on, side_by_side
+from mutsic_jax.xla.devices import computing_on, host_cores, side_by_side
 
 
 class Cell(NamedTuple):
@@ -92,7 +92,7 @@ def _drivers(
             key_words=lru_cache(1)(partial(chunk_key_words, seed, own.start, shape)),
             ask=ask and (lambda step, own=own: ask(step, own, cells, seed)),  # type: ignore[misc]
         )
-        yield span, Driver(batch, None, fill=fill)
+        yield span, Driver(batch, None, host_cores(), fill)
 
 
 def as_given(cell: Cell, values: Annotated[NDArray[Any], "... N"]) -> Annotated[Any, "*R ..."]:

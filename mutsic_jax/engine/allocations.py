@@ -9,6 +9,7 @@ from jax import Array
 from numpy.typing import NDArray
 
 from mutsic_jax.engine import sizes
+from mutsic_jax.engine.blocks import Blocks
 from mutsic_jax.engine.outcome import Links, Planned, chosen_links, planned
 from mutsic_jax.engine.table import link_weight
 from mutsic_jax.power.audit import headroom
@@ -89,15 +90,15 @@ def only_served(solved: Solved, served: NDArray[np.bool_]) -> Solved:
     return Solved._make((allocation, *levels_db, *(values * served for values in solved[5:])))
 
 
-def in_float64(elementwise: Program, links: Any, *static: Any, job_links: int = 0) -> Any:
-    """Runs a program on given links. `job_links` is the size of the job, if they are only a part.
+def in_float64(elementwise: Program, links: Any, *static: Any, blocks: Blocks | None = None) -> Any:
+    """Runs a program on given links, by default in the blocks for so many cheap ones.
 
     Scalars are broadcast too, so that it compiles once whichever fields vary.
     """
     shape = link_shape(links)
     fields = jax.tree.map(lambda f: np.broadcast_to(np.asarray(f, np.float64), (1, *shape)), links)
     with computing_on():
-        blocks = sizes.input_blocks(job_links or math.prod(shape))
+        blocks = blocks or sizes.input_blocks(math.prod(shape))
         results = blocks.run(elementwise, fields, *static)
     return jax.tree.map(lambda values: values.reshape(shape), results)
 
@@ -140,15 +141,24 @@ def _solve(links: Links, scheme: Scheme, rules: LinkRules, weight: str) -> tuple
 
 
 def solve(
-    links: Links, scheme: Scheme, rules: LinkRules, weight: str = "", job_links: int = 0
+    links: Links,
+    scheme: Scheme,
+    rules: LinkRules,
+    weight: str = "",
+    job_links: int = 0,
+    threads: int | None = None,
 ) -> tuple[Solved, Floats]:
-    """A scheme's answer for every link, and the link's `weight`, by default the objective's."""
+    """A scheme's answer for every link, and the link's `weight`, by default the objective's.
+
+    `job_links` is the size of the job, if these links are only a part of it.
+    """
     # What the scheme ignores is left out, so that those settings compile nothing anew.
     unset = dict.fromkeys(Link._field_defaults.keys() & scheme.ignores)
     known = links.known._replace(h_d=np.broadcast_to(links.known.h_d, link_shape(links)), **unset)
     links = Links(known, links.true and links.true._replace(**unset), links.given)
     static = scheme.compiled_as, rules.without(scheme.ignores), weight or rules.objective
-    answer, weights = in_float64(_solve, links, *static, job_links=job_links)
+    blocks = sizes.input_blocks(job_links or known.h_d.size, scheme.cost_under(rules), threads)
+    answer, weights = in_float64(_solve, links, *static, blocks=blocks)
     return _solved(links.true or known, rules, answer), weights
 
 

@@ -82,13 +82,14 @@ class Driver:
 
     Args:
         blocks: Those of a small job. With None, each program takes the whole batch.
-        threads: How many may share the matching of one table.
+        threads: How many may share the batch's blocks, and the matching of one table.
         fill: Another way to fill the tables.
     """
 
     def __init__(
         self, batch: Batch, blocks: Blocks | None, threads: int = 1, fill: Fill | None = None
     ) -> None:
+        blocks = blocks and blocks._replace(threads=threads)
         self.batch, self._blocks, self._threads = batch, blocks, threads
         self._fill = fill or (partial(blocks.run, fill_tables) if blocks else fill_tables)
         self.done: dict[Hashable, Any] = {}
@@ -178,7 +179,7 @@ class Driver:
         cu, links = self.decision(step).cu, self._links(step, step.parameters)
         static = step.scheme, step.parameters.rules, step.weight
         if isinstance(links.known.h_d, np.ndarray | np.generic):
-            solved, _ = solve(chosen_links(links, cu), *static, job_links)
+            solved, _ = solve(chosen_links(links, cu), *static, job_links, self._threads)
         else:
             solved = solve_on_device(links, cu, *static)
         served = (cu != UNSERVED) & (solved.allocation.rate > 0)
@@ -203,7 +204,8 @@ class Driver:
         if self._blocks is None:
             return sum_batch(links, cu, references, counted, *static)
         chosen = chosen_links(links, cu), cu != UNSERVED
-        return sums(self._blocks.run(outcome, chosen, *static), references, counted)
+        pairs = sizes.for_chosen_links(self._blocks).run(outcome, chosen, *static)
+        return sums(pairs, references, counted)
 
 
 @program("scheme", "rules", options=SHORT_SUMS)

@@ -10,18 +10,20 @@ import math
 from mutsic_jax.channel.draws import Shape, Tile
 from mutsic_jax.engine.blocks import Blocks
 from mutsic_jax.settings.study import Study
-from mutsic_jax.xla.devices import Device, Hardware, devices_for
+from mutsic_jax.xla.devices import Device, Hardware, devices_for, host_cores
 from mutsic_jax.xla.options import FULL_EFFORT, LEAST_EFFORT, LESS_EFFORT
 
 # Links that the user gives. Up to here, unoptimised code is done before optimised code is ready.
 SMALL_INPUT_LINKS = 200_000
+_SMALL_INPUT_COST = 1_500_000  # the same for a costly scheme, in links times `Scheme.cost`
 _SMALL_INPUT_BLOCKS, _INPUT_BLOCKS = Blocks(512, LEAST_EFFORT), Blocks(4096, FULL_EFFORT)
 LINKS_PER_BATCH = 250_000  # of a given cell's tables, which bounds their memory
 LINKS_PER_OWN_MATCHING = 50_000  # in one call of a policy's matching
 
 # Links that are drawn. Past this, blocks would make a process slower than that of a larger job.
 SMALL_MONTE_CARLO_LINKS = 2_500_000
-_MONTE_CARLO_BLOCKS = Blocks(16_384, LESS_EFFORT)
+# A chunk of the default cell all but fills five blocks, and its chosen links two smaller ones.
+_MONTE_CARLO_BLOCKS, _CHOSEN_LINKS_PER_BLOCK = Blocks(20_480, LESS_EFFORT), 2560
 _TILE, _MAX_TILES = Tile(Shape(8, 32, 128), FULL_EFFORT), 48  # more waste what a compile takes
 _PYTHON_CHUNK, _MIN_PYTHON_CHUNKS = 256, 4
 # `mutsic draw` makes so many blocks at once while it writes another, which bounds its memory.
@@ -43,9 +45,14 @@ _MIN_ACCELERATOR_LINKS, _MAX_ACCELERATOR_LINKS = 100_000, 4_000_000
 _MEMORY_BYTES_PER_LINK = 4000  # in all chunks in flight; `make gpu-check` finds up to 3,000
 
 
-def input_blocks(links: int) -> Blocks:
-    """The blocks in which to solve a job of so many given links."""
-    return _SMALL_INPUT_BLOCKS if links <= SMALL_INPUT_LINKS else _INPUT_BLOCKS
+def input_blocks(links: int, cost: int = 1, threads: int | None = None) -> Blocks:
+    """The blocks for a job of so many given links, each of that `Scheme.cost`.
+
+    Costly links go to `threads`, by default one for each core. Cheap ones wait only for Python.
+    """
+    is_small = links <= SMALL_INPUT_LINKS and links * cost <= _SMALL_INPUT_COST
+    blocks = _SMALL_INPUT_BLOCKS if is_small else _INPUT_BLOCKS
+    return blocks._replace(threads=(threads or host_cores()) if cost > 1 else 1)
 
 
 def input_device(links: int) -> Device:
@@ -62,6 +69,11 @@ def monte_carlo_blocks(study: Study) -> Blocks | None:
     chosen_links = points * max(_MIN_CHOSEN_LINKS, _LINKS_PER_CHOSEN_LINK * pairs)
     links = study.realizations * max(tables * pairs * cus, chosen_links)
     return _MONTE_CARLO_BLOCKS if links <= SMALL_MONTE_CARLO_LINKS else None
+
+
+def for_chosen_links(blocks: Blocks) -> Blocks:
+    """The blocks for a chunk's chosen links, which are too few to fill one of its table's."""
+    return blocks._replace(links=min(blocks.links, _CHOSEN_LINKS_PER_BLOCK))
 
 
 def redo_blocks(shape: Shape) -> Blocks:

@@ -12,6 +12,7 @@ from mutsic_jax.engine.driver import Batch, cu_arguments, sum_batch
 from mutsic_jax.engine.outcome import Links, outcome
 from mutsic_jax.engine.redo import one_realization
 from mutsic_jax.engine.sharing import Step, with_references
+from mutsic_jax.engine.sizes import for_chosen_links
 from mutsic_jax.engine.sums import LinkCounts, Sums, references_of
 from mutsic_jax.engine.table import fill_tables
 from mutsic_jax.power.cell_scheme import CellScheme
@@ -48,4 +49,4 @@ def compilations(
             )
             yield partial(sum_batch.compile, links, cu, references, mask, *static)
         else:
-            yield partial(blocks.compile, outcome, (links, mask), *static)
+            yield partial(for_chosen_links(blocks).compile, outcome, (links, mask), *static)

@@ -75,7 +75,7 @@ class Chunk(NamedTuple):
         return cells.part(at, step.matching.pairs, step.matching.cus)
 
     def driver(self, threads: int, abandoned: Event | None) -> Driver:
-        """A driver for the realizations. `threads` may share the matching of a table."""
+        """A driver for the realizations. `threads` may share its blocks and its matching."""
         study, blocks, shape = self.job.study, self.job.blocks, self.task.shape
         tile = sizes.tile_for(shape) if blocks else None
         drawn = self._drawn(self.start, shape, self.count, self._dtype, tile)

@@ -38,7 +38,8 @@ def run_task(
 ) -> Summary:
     """Works through the task's realizations, on the device whose turn it is.
 
-    `threads` may share the matching of a chunk. Once `abandoned` is set, no further table is begun.
+    `threads` may share a chunk's blocks and its matching. Once `abandoned` is set, no further table
+    is begun.
     """
     study, shape, device = job.study, task.shape, devices[task.number % len(devices)]
     steps = [plan_steps(job.schemes, point, point.link_fields()) for point in task.scenarios]

@@ -3,10 +3,12 @@
 Summaries come back in the tasks' order, so sums are added in the same order wherever they ran.
 """
 
+import math
 import pickle
 from collections.abc import Callable, Generator, Iterable
 from concurrent.futures import ThreadPoolExecutor
 from contextlib import closing
+from itertools import chain, islice
 from threading import Event
 from typing import Any
 
@@ -42,14 +44,12 @@ class Local:
         require_count("threads", threads, _MAX_THREADS)
         self._choice, self._hardware = device, local_hardware(device)
         devices = len(chosen_devices(device))
+        self._cores = threads or host_cores()
         if self._hardware.accelerators:
-            # A chunk is large, and few are in flight, so the cores share each one's matching.
-            self._matching_threads = threads or host_cores()
             most = _THREADS_PER_ACCELERATOR * devices
             self._threads = min(threads or most, most)
         else:
             # Two for each core, since a thread sleeps while XLA works for it.
-            self._matching_threads = 1
             self._threads = threads or 2 * max(host_cores(), devices)
 
     def hardware(self) -> Hardware:
@@ -60,12 +60,20 @@ class Local:
         """How many tasks at once keep everything busy."""
         return min(self._threads, 2 * self._hardware.accelerators or host_cores())
 
+    def _threads_per_chunk(self, tasks_at_once: int) -> int:
+        """The cores share a GPU's few, large chunks, and a CPU's if those would leave some idle."""
+        if self._hardware.accelerators:
+            return self._cores
+        return math.ceil(self.concurrency() / max(1, tasks_at_once))
+
     def finish(self, job: Job, tasks: Iterable[Task]) -> Finished:
         """Runs the tasks."""
         abandoned, devices = Event(), devices_for(self._choice, is_small=job.blocks is not None)
+        first = [*islice(rest := iter(tasks), self.concurrency())]
+        tasks, sharing = chain(first, rest), self._threads_per_chunk(len(first))
 
         def submit(task: Task) -> Any:
-            return pool.submit(run_task, job, task, devices, self._matching_threads, abandoned)
+            return pool.submit(run_task, job, task, devices, sharing, abandoned)
 
         with ThreadPoolExecutor(self._threads) as pool:
             try:

@@ -151,6 +151,7 @@ def policy_scheme(policy: Policy, trace: Fingerprint | None = None) -> PolicySch
         slot=optimum.slot,
         trade_off=optimum.trade_off if policy.powers is None else None,
         ignores=optimum.ignores if policy.powers is None else ("fallback", *unused),
+        cost=optimum.cost if policy.powers is None else 1,
         optimum=policy.optimum,
         is_random=policy.random,
         policy=policy,

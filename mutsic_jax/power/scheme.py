@@ -27,6 +27,7 @@ Purpose = Literal["answer", "bulk", "table"]
 
 SELF_INTERFERENCE = ("eta1", "eta2")
 SIC_SETTINGS = ("sic_margin_db", "sic_residual_db", "fallback", "cancellers")
+_COST_OF_A_SEARCH = 30
 
 
 class Look(NamedTuple):
@@ -58,6 +59,7 @@ class Scheme:
         family: Schemes of one family share work, so one program fills their rate tables.
         ignores: Fields of `Link` or `LinkRules` that cannot change its answer. A sweep over one
             of them solves it once.
+        cost: Roughly the time that `plan` takes, in multiples of FD-SIC's.
     """
 
     name: str
@@ -73,6 +75,7 @@ class Scheme:
     is_random: bool = field(default=False, compare=False, repr=False)
     family: str | None = field(default=None, compare=False, repr=False)
     ignores: tuple[str, ...] = field(default=(), compare=False, repr=False)
+    cost: int = field(default=1, compare=False, repr=False)
 
     @property
     def compiled_as(self) -> "Scheme":
@@ -86,6 +89,14 @@ class Scheme:
             raise SettingError("schemes", f"{self.name} needs perfect CSI and no SINR margin")
         allowed: dict[Duplex, object] = {"full": kind.full_duplex, "half": kind.half_duplex}
         return [(duplex, kind.sic) for duplex, is_allowed in allowed.items() if is_allowed]
+
+    def cost_under(self, rules: LinkRules) -> int:
+        """Roughly the time of `decide`, in multiples of FD-SIC's under `d2d_rate`."""
+        if rules.traffic == "one_way":
+            return 1
+        objective, kind = OBJECTIVES[rules.objective], self.trade_off
+        is_searched = objective.counts_cu and objective.d2d_weight and kind and kind.full_duplex
+        return self.cost * (_COST_OF_A_SEARCH if is_searched else 1)
 
     def decide(
         self,

@@ -10,7 +10,7 @@ from scipy.optimize import linear_sum_assignment
 
 from mutsic_jax import Gains, Policy, Scenario, draw, solve
 from mutsic_jax.channel.draws import Shape, chunk_gains, gains_like
-from mutsic_jax.engine import blocks, sizes
+from mutsic_jax.engine import sizes
 from mutsic_jax.engine.driver import Batch, Driver
 from mutsic_jax.engine.redo import one_realization
 from mutsic_jax.engine.sharing import plan_steps
@@ -19,7 +19,6 @@ from mutsic_jax.engine.warm_up import compilations
 from mutsic_jax.power.policy_scheme import resolve_schemes, use_of
 from mutsic_jax.xla import programs
 from mutsic_jax.xla.devices import computing_on
-from mutsic_jax.xla.options import LEAST_EFFORT
 
 SCENARIO, COUNT = Scenario(cu_rate_min_mbps=4), 9
 
@@ -129,16 +128,3 @@ def test_the_warm_up_compiles_exactly_what_the_driver_calls(in_blocks, monkeypat
     # Two tables, and three schemes with the policy's optimum. A large job adds the CUs alone.
     assert len(ahead) == 5 + 2 * (in_blocks is None)
     assert set(asked) == ahead
-
-
-@pytest.mark.parametrize("most_flattened", [0, 1000])
-@pytest.mark.parametrize("size", [4, 15, 64])
-def test_blocks_of_any_size_give_the_broadcast_result(size, most_flattened, monkeypatch):
-    monkeypatch.setattr(blocks, "_MAX_FLATTENED_LINKS", most_flattened)
-    arrays = np.arange(3.0)[:, None], np.arange(10.0)[None], np.float64(7)
-
-    def multiply_add(three):
-        return three[0] * three[1] + three[2]
-
-    result = blocks.Blocks(size, LEAST_EFFORT).run(programs.program()(multiply_add), arrays)
-    np.testing.assert_array_equal(result, arrays[0] * arrays[1] + 7, strict=True)

@@ -66,6 +66,13 @@ def test_the_reference_optima_are_reached_by_feasible_powers(scheme, objective):
 
 @exhaustive
 @pytest.mark.parametrize("scheme", ["fd_sic", "fd_decodable"])
+def test_the_optimised_search_of_many_links_reaches_them_too(scheme, monkeypatch):
+    monkeypatch.setattr("mutsic_jax.engine.sizes.SMALL_INPUT_LINKS", 0)
+    test_the_reference_optima_are_reached_by_feasible_powers(scheme, "sum_rate")
+
+
+@exhaustive
+@pytest.mark.parametrize("scheme", ["fd_sic", "fd_decodable"])
 def test_a_heavy_weight_finds_the_narrow_peak_near_the_cus_highest_rate(scheme):
     """The optima are those of a scan of at least 300 CU rates, narrowed at four peaks."""
     rows = [row for row in read_rows(DATA / "links_narrow_peaks.csv") if row["scheme"] == scheme]

@@ -230,6 +230,7 @@ SCHEME = Scheme(
     trade_off=TradeOff("decodable", half_duplex=False, full_duplex={"decodable": plan}),
     baseline="fd_nosic",
     ignores=("fallback",),
+    cost=12,
 )
 
 
