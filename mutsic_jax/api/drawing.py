@@ -22,7 +22,7 @@ from mutsic_jax.settings.scenario import Scenario
 from mutsic_jax.settings.study import Drawing, Schemes, Study
 from mutsic_jax.settings.unit_mistakes import warn_of_unit_mistakes
 from mutsic_jax.writing.cells import CELL_SUFFIXES, Block, write_cells
-from mutsic_jax.xla.devices import ahead, computing_on, local_hardware
+from mutsic_jax.xla.devices import ahead, computing_on, host_cores, local_hardware
 from mutsic_jax.xla.memory import return_freed_memory
 
 
@@ -100,6 +100,7 @@ def draw_to_file(
             asked.seed,
             first_realization=cells.start,
             job_realizations=count,
+            cores=max(1, host_cores() // BLOCKS_AHEAD),
         )
 
     def blocks(report: Progress) -> Iterator[Block]:

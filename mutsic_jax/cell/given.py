@@ -31,7 +31,7 @@ from mutsic_jax.power.vectorise import link_shape
 from mutsic_jax.problem.axes import Reading
 from mutsic_jax.problem.link import Gains, Link
 from mutsic_jax.settings.scenario import Scenario
-from mutsic_jax.xla.devices import computing_on, host_cores, side_by_side
+from mutsic_jax.xla.devices import ahead, computing_on, host_cores, side_by_side
 
 
 class Cell(NamedTuple):
@@ -68,7 +68,7 @@ def _known_cells(cell: Cell, first_realization: int, wanted: range) -> KnownCell
 
 
 def _drivers(
-    cell: Cell, seed: int, first_realization: int, ask: Ask | None
+    cell: Cell, seed: int, first_realization: int, ask: Ask | None, cores: int
 ) -> Iterator[tuple[slice, Driver]]:
     """A driver for each batch of the cell's realizations, and which those are."""
     pairs, cus, count = link_shape(cell.link)
@@ -92,7 +92,7 @@ def _drivers(
             key_words=lru_cache(1)(partial(chunk_key_words, seed, own.start, shape)),
             ask=ask and (lambda step, own=own: ask(step, own, cells, seed)),  # type: ignore[misc]
         )
-        yield span, Driver(batch, None, host_cores(), fill)
+        yield span, Driver(batch, None, cores, fill)
 
 
 def as_given(cell: Cell, values: Annotated[NDArray[Any], "... N"]) -> Annotated[Any, "*R ..."]:
@@ -128,11 +128,13 @@ def allocate_cell(
     keep_tables: bool = False,
     ask: Ask | None = None,
     job_realizations: int = 0,
+    cores: int | None = None,
 ) -> CellAllocation:
     """Matches pairs to CUs under each scheme.
 
     Whatever is random is as in a Monte Carlo with this seed, from `first_realization` on.
-    `job_realizations` is the size of the job, if the cell's realizations are only a part of it.
+    `job_realizations` is the size of the job, if the cell's realizations are only a part of it. By
+    default it may use all `cores`.
     """
     scenario = scenario.replace(pairs=len(cell.pairs), cus=len(cell.cus))
     alone = cus_alone(cell.link, cell.listed, cell.cus, scenario.objective)
@@ -159,8 +161,14 @@ def allocate_cell(
 
     def allocate_family(family: Family) -> dict[Step, Pairing]:
         own, whole = [step for step in steps if step.family == family], None
-        for span, driver in _drivers(cell, seed, first_realization, ask):
-            part = [results(driver, step) for step in own]
+
+        def of_batch(batch: tuple[slice, Driver]) -> tuple[slice, list[Any]]:
+            return batch[0], [results(batch[1], step) for step in own]
+
+        batches = _drivers(cell, seed, first_realization, ask, cores or host_cores())
+        cost = max(step.scheme.cost_under(step.parameters.rules) for step in own)
+        at_once = min(sizes.input_threads(cost, cores), sizes.MAX_BATCHES)
+        for span, part in ahead(of_batch, batches, at_once):
             whole = whole or jax.tree.map(lambda v: np.empty((*v.shape[:-1], count), v.dtype), part)
             for room, values in zip(*map(jax.tree.leaves, (whole, part)), strict=True):
                 room[..., span] = values

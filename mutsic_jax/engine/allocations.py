@@ -146,18 +146,19 @@ def solve(
     rules: LinkRules,
     weight: str = "",
     job_links: int = 0,
-    threads: int | None = None,
+    cores: int | None = None,
 ) -> tuple[Solved, Floats]:
     """A scheme's answer for every link, and the link's `weight`, by default the objective's.
 
-    `job_links` is the size of the job, if these links are only a part of it.
+    `job_links` is the size of the job, if these links are only a part of it. By default it may use
+    all `cores`.
     """
     # What the scheme ignores is left out, so that those settings compile nothing anew.
     unset = dict.fromkeys(Link._field_defaults.keys() & scheme.ignores)
     known = links.known._replace(h_d=np.broadcast_to(links.known.h_d, link_shape(links)), **unset)
     links = Links(known, links.true and links.true._replace(**unset), links.given)
     static = scheme.compiled_as, rules.without(scheme.ignores), weight or rules.objective
-    blocks = sizes.input_blocks(job_links or known.h_d.size, scheme.cost_under(rules), threads)
+    blocks = sizes.input_blocks(job_links or known.h_d.size, scheme.cost_under(rules), cores)
     answer, weights = in_float64(_solve, links, *static, blocks=blocks)
     return _solved(links.true or known, rules, answer), weights
 

@@ -17,7 +17,7 @@ from mutsic_jax.xla.options import FULL_EFFORT, LEAST_EFFORT, LESS_EFFORT
 SMALL_INPUT_LINKS = 200_000
 _SMALL_INPUT_COST = 1_500_000  # the same for a costly scheme, in links times `Scheme.cost`
 _SMALL_INPUT_BLOCKS, _INPUT_BLOCKS = Blocks(512, LEAST_EFFORT), Blocks(4096, FULL_EFFORT)
-LINKS_PER_BATCH = 250_000  # of a given cell's tables, which bounds their memory
+LINKS_PER_BATCH, MAX_BATCHES = 250_000, 8  # of a given cell's tables, which bounds their memory
 LINKS_PER_OWN_MATCHING = 50_000  # in one call of a policy's matching
 
 # Links that are drawn. Past this, blocks would make a process slower than that of a larger job.
@@ -45,14 +45,16 @@ _MIN_ACCELERATOR_LINKS, _MAX_ACCELERATOR_LINKS = 100_000, 4_000_000
 _MEMORY_BYTES_PER_LINK = 4000  # in all chunks in flight; `make gpu-check` finds up to 3,000
 
 
-def input_blocks(links: int, cost: int = 1, threads: int | None = None) -> Blocks:
-    """The blocks for a job of so many given links, each of that `Scheme.cost`.
+def input_threads(cost: int, cores: int | None = None) -> int:
+    """The threads for given links of that `Scheme.cost`. Cheap ones wait mostly for Python."""
+    return (cores or host_cores()) if cost > 1 else 1
 
-    Costly links go to `threads`, by default one for each core. Cheap ones wait only for Python.
-    """
+
+def input_blocks(links: int, cost: int = 1, cores: int | None = None) -> Blocks:
+    """The blocks in which to solve a job of so many given links, each of that cost."""
     is_small = links <= SMALL_INPUT_LINKS and links * cost <= _SMALL_INPUT_COST
     blocks = _SMALL_INPUT_BLOCKS if is_small else _INPUT_BLOCKS
-    return blocks._replace(threads=(threads or host_cores()) if cost > 1 else 1)
+    return blocks._replace(threads=input_threads(cost, cores))
 
 
 def input_device(links: int) -> Device:

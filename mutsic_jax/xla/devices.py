@@ -147,7 +147,13 @@ def side_by_side(work: Callable[[Item], Result], items: Sequence[Item]) -> list[
 
 
 def ahead(work: Callable[[Item], Result], items: Iterable[Item], threads: int) -> Iterator[Result]:
-    """Each item's result in turn, while so many threads work on the items after it."""
+    """Each item's result in turn, while so many threads work on the items after it.
+
+    With one thread, that is the caller's.
+    """
+    if threads == 1:
+        yield from map(work, items)
+        return
 
     def submit(item: Item) -> Future[Result]:
         return pool.submit(_on_this_device(partial(work, item)))

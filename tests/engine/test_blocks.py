@@ -4,8 +4,10 @@ import threading
 
 import numpy as np
 import pytest
+from scipy.optimize import linear_sum_assignment
 
-from mutsic_jax import Policy, Scenario, simulate, solve
+from mutsic_jax import Policy, Scenario, allocate, draw, simulate, solve
+from mutsic_jax.cell import given
 from mutsic_jax.engine import blocks, sizes
 from mutsic_jax.monte_carlo import executors
 from mutsic_jax.power.policy_scheme import policy_scheme
@@ -81,6 +83,21 @@ def test_a_policy_that_only_matches_costs_what_its_optimum_does():
     rules = Scenario(objective="sum_rate").link_rules
     own = policy_scheme(Policy("own", None, sic="decodable", matching=lambda rates: rates))
     assert own.cost_under(rules) == scheme_named("fd_decodable").cost_under(rules) > 1
+
+
+def test_batches_of_costly_cells_run_side_by_side_and_keep_their_places(monkeypatch):
+    cells, together, fill = (
+        draw(None, 17),
+        threading.Barrier(3, timeout=60),
+        given.tables_by_solving,
+    )
+    rates_bps = solve(cells, schemes="fd_decodable")["fd_decodable"].allocation.rate
+    expected_bps = [own[linear_sum_assignment(own, maximize=True)].sum() for own in rates_bps]
+    monkeypatch.setattr(sizes, "LINKS_PER_BATCH", 300)
+    monkeypatch.setattr(sizes, "host_cores", lambda: 3)
+    monkeypatch.setattr(given, "tables_by_solving", lambda *own: (together.wait(), fill(*own))[1])
+    found = allocate(cells, schemes="fd_decodable").schemes["fd_decodable"]
+    np.testing.assert_allclose(found.allocation.rate.sum(1), expected_bps, rtol=1e-12)
 
 
 @pytest.mark.parametrize(

@@ -1,5 +1,6 @@
 """Work that threads do ahead of its use."""
 
+import threading
 import time
 
 import pytest
@@ -18,6 +19,12 @@ def test_results_come_in_order_and_few_wait():
     results = [(result, len(begun)) for result in ahead(work, range(12), 3)]
     assert [result for result, _ in results] == [-item for item in range(12)]
     assert max(count - place for place, (_, count) in enumerate(results)) <= 4
+
+
+def test_one_thread_is_the_callers():
+    assert {*ahead(lambda _: threading.current_thread(), range(3), 1)} == {
+        threading.current_thread()
+    }
 
 
 def test_an_error_comes_in_its_turn_and_ends_the_work():
