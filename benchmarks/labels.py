@@ -25,6 +25,11 @@ def _against_simulate() -> None:
             print(
                 f"  {_RACED_CELLS:,} cells, {state}: draw {draw_s:.1f} s, simulate {simulate_s:.1f}"
             )
+        peaks_mb = {
+            cells: run("draw", "--realizations", cells, "--schemes", "fd_sic", "--out", out).peak_mb
+            for cells in (_RACED_CELLS, 3 * _RACED_CELLS, _CELLS)
+        }
+    print("  peak MB, warm:", ", ".join(f"{mb:.0f} at {cells:,}" for cells, mb in peaks_mb.items()))
     target("draw over simulate", draw_s / simulate_s, most=2.5)
 
 

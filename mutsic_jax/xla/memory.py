@@ -7,6 +7,8 @@ from functools import cache
 
 _M_TOP_PAD, _M_MMAP_THRESHOLD = -2, -3  # from malloc.h
 _HEAP_BYTES = 64 * 2**20  # of each heap that glibc gives to threads
+# Of each heap's free end. Keeping more lets a long run's memory creep up, and less slows it.
+_KEPT_BYTES = _HEAP_BYTES // 2
 
 
 def _call_glibc(name: str, *arguments: int) -> None:
@@ -25,7 +27,7 @@ def keep_freed_memory() -> None:
     tuned = any(name.startswith("MALLOC_") and name.endswith("_") for name in os.environ)
     if not (tuned or "glibc.malloc" in os.environ.get("GLIBC_TUNABLES", "")):
         _call_glibc("mallopt", _M_MMAP_THRESHOLD, _HEAP_BYTES // 2)  # the most that it takes
-        _call_glibc("mallopt", _M_TOP_PAD, _HEAP_BYTES)
+        _call_glibc("mallopt", _M_TOP_PAD, _KEPT_BYTES)
 
 
 def return_freed_memory() -> None:
